@@ -1,0 +1,3 @@
+from oprisk_pipeline.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The stages as Dagster assets and checks, with their jobs, schedule and sensor."""

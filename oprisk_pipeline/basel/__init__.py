@@ -1,0 +1,1 @@
+"""The Basel taxonomy and the regulatory formulas."""

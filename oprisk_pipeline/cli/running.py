@@ -1,0 +1,91 @@
+"""Commands that run the pipeline."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from oprisk_pipeline.cli import options
+from oprisk_pipeline.errors import ConfigError
+
+ProjectPath = Annotated[Path, Argument(help="A project's folder or its YAML file.")]
+
+
+def demo(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write it.")] = Path("demo"),
+    losses: Annotated[int, Option(min=100, max=10_000_000, help="How many losses.")] = 47_000,
+    seed: Annotated[int, Option(min=0, help="The seed of the synthetic data.")] = 0,
+    then_run: Annotated[bool, Option("--run/--no-run", help="Run it once written.")] = True,
+    as_json: options.Json = False,
+) -> None:
+    """Write a synthetic bank as a project, and run it."""
+    from oprisk_pipeline.demo.project import write_demo
+
+    write_demo(folder, losses, seed)
+    print(f"Wrote a synthetic bank with {losses:,} losses to {folder}.", file=sys.stderr)
+    if then_run:
+        run(folder, as_json=as_json)
+
+
+def run(
+    path: Annotated[
+        Path, Argument(help="A project's folder, its YAML file, or a loss file.")
+    ] = Path(),
+    out: Annotated[Path | None, Option(metavar="DIR", help="The project for a loss file.")] = None,
+    threshold: options.Threshold = None,
+    income: options.Income = None,
+    cells: options.Cells = None,
+    columns: options.Columns = None,
+    sets: options.Sets = None,
+    as_json: options.Json = False,
+) -> None:
+    """Materialise everything and print the capital table."""
+    from oprisk_pipeline.cli import new_project
+    from oprisk_pipeline.config import load_project
+
+    changes, settings = options.changes_from(sets, threshold, income, cells, columns), None
+    is_project = path.is_dir() or path.suffix.lower() in (".yaml", ".yml")
+    if is_project or not (out or path.suffix or path.exists()):
+        if out:
+            raise ConfigError(
+                "--out is for a bare loss file; a project keeps its results in its folder"
+            )
+        project = load_project(path, changes)
+    else:
+        project, settings = new_project.project_for_file(path, out or Path(), changes)
+        if out is None:
+            raise ConfigError("a bare loss file needs --out DIR, the folder for its project")
+        new_project.refuse_to_overwrite(out)
+
+    from oprisk_pipeline.assets.local import run_project
+    from oprisk_pipeline.cli import console
+
+    with console.progress() as (advance, on_wait):
+        summary = run_project(project, advance, on_wait)
+    if settings:
+        new_project.save_settings(
+            project.root, settings, ["Written by `oprisk run` from its flags."]
+        )
+    console.show(summary, as_json, console.print_capital, project)
+
+
+def ui(
+    project: ProjectPath = Path(),
+    port: Annotated[int, Option(min=1, max=65535, help="The port, on this machine only.")] = 3000,
+) -> None:
+    """Start Dagster's web UI and daemon for a project, on loopback."""
+    from oprisk_pipeline.assets.local import dagster_home
+    from oprisk_pipeline.config import load_project
+    from oprisk_pipeline.config.project import config_file
+    from oprisk_pipeline.resources.warehouse import locked
+
+    root = load_project(project).root
+    with locked(root):
+        home = dagster_home(root)
+    os.environ.update(DAGSTER_HOME=str(home), OPRISK_PROJECT=str(config_file(project)))
+    print(f"Serving {root} at http://127.0.0.1:{port}", file=sys.stderr)
+    target = ["-m", "oprisk_pipeline.definitions", "-a", "defs"]
+    command = ["-m", "dagster", "dev", "--host", "127.0.0.1", "--port", str(port), *target]
+    os.execv(sys.executable, [sys.executable, *command])

@@ -1,0 +1,159 @@
+"""Settings that say which files to read, and how."""
+
+import codecs
+from datetime import date
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from oprisk_pipeline.config.section import NonNegative, Positive, Section, SettingError
+from oprisk_pipeline.errors import suggest
+
+LABEL_ROLES = ("business_line", "event_type")
+DATE_ROLES = ("date", "occurrence_date", "discovery_date", "accounting_date")
+
+
+class Source(Section):
+    roles: ClassVar[tuple[str, ...]]
+
+    path: list[str] = Field(min_length=1)
+    """A file, a glob or a list of them, relative to the project's folder."""
+    columns: dict[str, str | None] = {}
+    """The header for each role that is not recognised by itself; null ignores a role."""
+    sheet: str | None = None
+    """The sheet of a workbook, where several could be meant."""
+    table: str | None = None
+    """The table of a DuckDB file, where it has several."""
+    encoding: str | None = None
+    """The text encoding, such as cp1250. Detected if not given."""
+    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    """The separator of a text file. Detected if not given."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where a column's values cannot decide it."""
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """The order of a date's parts, where a column's values cannot decide it."""
+    unit: Positive = 1
+    """What one unit of an amount in the file is worth: 1000 for a file in thousands."""
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        given = {"path": given} if isinstance(given, str | list) else given
+        if isinstance(given, dict) and isinstance(given.get("path"), str):
+            return given | {"path": [given["path"]]}
+        return given
+
+    @field_validator("columns")
+    @classmethod
+    def _known_roles(cls, columns: dict[str, str | None]) -> dict[str, str | None]:
+        for role in columns:
+            if role not in cls.roles:
+                raise SettingError((role,), f"unknown role; {suggest(role, cls.roles)}")
+        return columns
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(encoding or "utf-8").name)
+        except LookupError as error:
+            raise ValueError(f'"{encoding}" is not a text encoding; try cp1252') from error
+        return encoding
+
+
+class ThresholdRule(Section):
+    amount: NonNegative
+    """The threshold of the losses that match everything else given here."""
+    source: str | None = None
+    """A file's name or a glob, or a value of the source column."""
+    business_line: str | None = None
+    """A business line's key."""
+    event_type: str | None = None
+    """An event type's key."""
+    start: date | None = None
+    """The first day on which it applied."""
+    end: date | None = None
+    """The last day on which it applied."""
+
+
+class WindowSetting(Section):
+    start: date | None = None
+    """The first day of observation. Inferred from the losses if not given."""
+    end: date | None = None
+    """The last day of observation. `as_of`, or inferred, if not given."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.end < self.start:
+            raise SettingError(("end",), "the window ends before it starts")
+        return self
+
+
+class Losses(Source):
+    roles = (
+        "amount",
+        *DATE_ROLES,
+        *LABEL_ROLES,
+        "id",
+        "event_id",
+        "count",
+        "currency",
+        "insurance_recovery",
+        "other_recovery",
+        "threshold",
+        "source",
+        "excluded",
+        "exclusion_reason",
+    )
+
+    threshold: NonNegative = 0
+    """Losses at or above it were collected. In the reporting currency, before any price index."""
+    thresholds: list[ThresholdRule] = []
+    """Other thresholds by source, line, event type or period. The last match holds."""
+    date_basis: Literal["occurrence", "discovery", "accounting"] | None = None
+    """Which date counts, where the file has several."""
+    window: WindowSetting = Field(default_factory=WindowSetting)
+    """The period over which losses were collected. It sets every frequency."""
+    parts_above_threshold: bool = True
+    """Whether each loss inside an aggregated record reached the threshold."""
+
+
+class Income(Source):
+    roles = ("year", "business_line", "gross_income")
+
+
+class Rates(Source):
+    roles = ("currency", "rate", "date")
+
+
+class PriceIndex(Source):
+    roles = ("date", "index")
+
+
+class Labels(Section):
+    business_line: dict[str, str] = {}
+    """The key for each of your own labels. A key that is not Basel's adds a line."""
+    event_type: dict[str, str] = {}
+    """The same for event types."""
+
+    @field_validator("business_line", "event_type")
+    @classmethod
+    def _plain_keys(cls, keys: dict[str, str]) -> dict[str, str]:
+        for label, key in keys.items():
+            if "/" in key or not key.strip():
+                raise SettingError((label,), f'"{key}" cannot be a key: it is empty or holds "/"')
+        return keys
+
+
+class Cells(Section):
+    scheme: Literal["auto", "basel", "business_line", "event_type", "bank"] = "auto"
+    """`auto` uses whichever of business line and event type the losses have."""
+    groups: dict[str, list[str]] = {}
+    """Cells to pool under one name, by key or by pattern such as `*/internal_fraud`."""
+    column: str | None = None
+    """A header whose values are the cells, in place of a scheme."""
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given and all(isinstance(v, list) for v in given.values()):
+            return {"groups": given}
+        return {"scheme": given} if isinstance(given, str) else given

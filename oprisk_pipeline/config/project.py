@@ -1,0 +1,99 @@
+"""A configuration together with the folder that it describes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from oprisk_pipeline.config.document import line_of, parse_document, plain, read_document
+from oprisk_pipeline.config.model import Config, merged
+from oprisk_pipeline.config.section import SettingError
+from oprisk_pipeline.errors import ConfigError, suggest
+
+CONFIG_NAME = "oprisk.yaml"
+Changes = Sequence[tuple[str, Any]]
+
+
+@dataclass(frozen=True)
+class Project:
+    root: Path
+    config: Config
+
+
+def config_file(path: str | Path) -> Path:
+    """The YAML file of a project that is named by its folder or by that file."""
+    file = Path(path) / CONFIG_NAME if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise ConfigError(f"{file} does not exist; `oprisk init` or `oprisk demo` starts a project")
+    return file.absolute()
+
+
+def load_project(path: str | Path, changes: Changes = ()) -> Project:
+    file = config_file(path)
+    return Project(file.parent, validate(read_document(file), changes, file.name))
+
+
+def parse_change(assignment: str) -> tuple[str, Any]:
+    """Read `dotted.key=value`, where the value is YAML."""
+    key, equals, text = assignment.partition("=")
+    if not equals or not key.strip():
+        raise ConfigError(f'--set takes dotted.key=value, not "{assignment}"')
+    return key.strip(), text if text == "," else plain(parse_document(text, f"--set {key}"))
+
+
+def with_changes(settings: Mapping[str, Any], changes: Changes) -> dict[str, Any]:
+    result = dict(settings)
+    for key, value in changes:
+        section, *inner = key.split(".")
+        for part in reversed(inner):
+            value = {part: value}
+        if isinstance(value, dict) and isinstance(result.get(section), str | list):
+            result[section] = {"path": result[section]} if section != "cells" else {}
+        result = merged(result, {section: value})
+    return result
+
+
+def validate(document: Any, changes: Changes = (), name: str = CONFIG_NAME) -> Config:
+    if not isinstance(document, dict):
+        raise ConfigError(f"{name} must hold settings, at least losses.path")
+    settings = with_changes(plain(document), changes)
+    try:
+        return Config.model_validate(settings)
+    except ValidationError as error:
+        place, problem = _explain(error, settings)
+    key = ".".join(map(str, place))
+    if any(f"{changed}.".startswith(f"{key}.") for changed, _ in changes):
+        name = "the command line"
+    elif line := line_of(document, place):
+        name = f"{name}, line {line}"
+    raise ConfigError(f'{name}, setting "{key}": {problem}')
+
+
+def _explain(error: ValidationError, settings: Any) -> tuple[list[str | int], str]:
+    details = error.errors()
+    # Each branch of a union objects; a list of valid words says the most.
+    same_setting = (item for item in details if item["loc"][:-1] == details[0]["loc"][:-1])
+    detail = next((item for item in same_setting if item["type"] == "literal_error"), details[0])
+    place: list[str | int] = []
+    for key in detail["loc"]:
+        if key in (range(len(settings)) if isinstance(settings, list) else _keys(settings)):
+            place.append(key)
+            settings = settings[key]
+    context = detail.get("ctx", {})
+    if detail["type"] == "missing":
+        return [*place, detail["loc"][-1]], "this setting is required"
+    if isinstance(cause := context.get("error"), ValueError):
+        return [*place, *(cause.place if isinstance(cause, SettingError) else ())], str(cause)
+    if detail["type"] == "literal_error" and isinstance(detail["input"], str):
+        choices = re.findall(r"'([^']*)'", context["expected"])
+        return place, f'"{detail["input"]}" is not valid; {suggest(detail["input"], choices)}'
+    wanted = "a group of settings" if detail["type"] == "model_type" else None
+    problem = f"should be {wanted}" if wanted else details[0]["msg"].removeprefix("Input ")
+    return place, f"{problem}, not {detail['input']!r:.60}"
+
+
+def _keys(settings: Any) -> Any:
+    return settings if isinstance(settings, dict) else ()

@@ -1,0 +1,54 @@
+"""What every section of the configuration shares."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from oprisk_pipeline.errors import suggest
+
+
+def _refuse_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed, not true or false")
+    return value
+
+
+_NUMBER = BeforeValidator(_refuse_truth_value)
+Positive = Annotated[float, Field(gt=0), _NUMBER]
+NonNegative = Annotated[float, Field(ge=0), _NUMBER]
+Share = Annotated[float, Field(ge=0, le=1), _NUMBER]
+Level = Annotated[float, Field(gt=0, lt=1), _NUMBER]
+
+
+class SettingError(ValueError):
+    """A wrong setting, with its place below the section that found it."""
+
+    def __init__(self, place: tuple[str | int, ...], problem: str) -> None:
+        super().__init__(problem)
+        self.place = place
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        validate_default=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        """Turn a short way of writing this section into the full one."""
+        return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_settings(cls, given: Any) -> Any:
+        given = cls.expand(given)
+        for name in given if isinstance(given, dict) else ():
+            if name not in cls.model_fields:
+                raise SettingError((name,), f"unknown setting; {suggest(name, cls.model_fields)}")
+        return given

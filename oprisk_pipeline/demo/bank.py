@@ -1,0 +1,89 @@
+"""Draw the synthetic bank's losses."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from oprisk_pipeline.basel.taxonomy import BUSINESS_LINES, EVENT_TYPES
+from oprisk_pipeline.lda import severity_law
+from oprisk_pipeline.lda.laws import Severity
+from oprisk_pipeline.lda.streams import random_stream
+
+THRESHOLD = 10_000
+FIRST_YEAR, YEARS = 2015, 10
+
+# Percent of losses by line and event type in the Basel Committee's 2002 collection, as given by
+# Jiménez, Feria and Martín (appendix F). Cells under 0.015% are left empty.
+_SHARES = np.array(
+    [
+        [0.04, 0.04, 0.19, 0.19, 0.04, 0.02, 0.47],
+        [0.10, 0.25, 0.22, 0.23, 0.07, 0.25, 10.27],
+        [2.87, 38.86, 5.01, 4.47, 0.56, 0.35, 11.55],
+        [0.19, 3.68, 0.17, 0.60, 0.11, 0.09, 1.96],
+        [0.05, 0.81, 0.13, 0.03, 0.01, 0.14, 2.91],
+        [0.01, 0.03, 0.01, 0.02, 0.00, 0.03, 2.43],
+        [0.07, 0.09, 0.10, 0.20, 0.01, 0.01, 1.65],
+        [0.15, 0.04, 2.14, 1.35, 0.02, 0.11, 4.06],
+    ]
+)
+_SIGMAS = (2.1, 1.5, 1.6, 2.2, 1.9, 1.7, 1.9)
+_LINE_SIZES = (0.8, 0.5, 0.0, 0.5, 0.0, 0.2, 0.4, 0.1)
+_GPD_EVENT_TYPE = 4
+
+
+def true_severity(line: int, event_type: int, threshold: float = THRESHOLD) -> Severity:
+    size = _LINE_SIZES[line]
+    if event_type == _GPD_EVENT_TYPE:
+        law = {"family": "gpd", "xi": 0.6, "scale": 20_000 * np.exp(size), "location": THRESHOLD}
+    else:
+        law = {"family": "lognormal", "mu": 9.0 + size, "sigma": _SIGMAS[event_type]}
+    return severity_law(law | {"threshold": threshold})
+
+
+def cell_shares() -> np.ndarray:
+    kept = np.where(_SHARES > 0.015, _SHARES, 0).ravel()
+    return np.asarray(kept / kept.sum())
+
+
+def labelled(cells: np.ndarray) -> dict[str, pd.Series]:
+    axes = {"Business line": BUSINESS_LINES, "Event type": EVENT_TYPES}
+    return {
+        header: pd.Series([axis.title(key) for key in axis.keys]).take(index).reset_index(drop=True)
+        for (header, axis), index in zip(axes.items(), np.divmod(cells, 7), strict=True)
+    }
+
+
+def draw_losses(total: int, seed: int) -> pd.DataFrame:
+    """Cells depend on each other through a monthly factor that moves both counts and amounts."""
+    rng, months = random_stream(seed, "demo", "losses"), 12 * YEARS
+    climate = rng.standard_normal(months)
+    weights = np.outer(cell_shares(), np.exp(0.12 * climate)).ravel()
+    counts = rng.multinomial(total, weights / weights.sum())
+    cells, month = np.divmod(np.repeat(np.arange(len(counts)), counts), months)
+    survivals = special.ndtr(-0.1 * climate[month] - np.sqrt(0.99) * rng.standard_normal(total))
+    starts = np.datetime64(f"{FIRST_YEAR}-01") + np.arange(months + 1)
+    days = starts.astype("datetime64[D]")
+    dates = days[month] + rng.integers(0, np.diff(days).astype(int)[month])
+    amounts, parts = np.empty(total), np.ones(total, int)
+    busiest = np.flatnonzero(cells == cell_shares().argmax())
+    parts[busiest[::1500][1:]] = 6
+    for cell in np.unique(cells):
+        law, inside = true_severity(*divmod(int(cell), 7)), cells == cell
+        amounts[inside] = law.isf(survivals[inside])
+        for row in np.flatnonzero(inside & (parts > 1)):
+            amounts[row] += law.sample(parts[row] - 1, rng).sum()
+    columns = {"Date": dates, **labelled(cells), "Gross loss": amounts.round(2), "Count": parts}
+    losses = pd.DataFrame(columns).sort_values("Date", kind="stable", ignore_index=True)
+    losses.insert(0, "Id", "SYNTHETIC-" + (losses.index + 1).astype("str"))
+    return losses
+
+
+def draw_income(total_losses: int, seed: int) -> pd.DataFrame:
+    rng = random_stream(seed, "demo", "income")
+    shares = (0.06, 0.16, 0.38, 0.20, 0.05, 0.03, 0.06, 0.06)
+    rows = [
+        (year, line, round(total_losses * 3e5 * share * rng.normal(1, 0.06), -3))
+        for year in range(FIRST_YEAR + YEARS - 3, FIRST_YEAR + YEARS)
+        for line, share in zip(BUSINESS_LINES.keys, shares, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["year", "business_line", "gross_income"])

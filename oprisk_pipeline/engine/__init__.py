@@ -1,0 +1,7 @@
+"""Runs stages as pure functions of their fingerprints, and records what each run is made of."""
+
+from oprisk_pipeline.engine.result import Result
+from oprisk_pipeline.engine.run import Run
+from oprisk_pipeline.engine.stage import BANK, CheckOutcome, Deferred, Output, Stage, Work
+
+__all__ = ["BANK", "CheckOutcome", "Deferred", "Output", "Result", "Run", "Stage", "Work"]

@@ -1,0 +1,70 @@
+"""A stored result, read lazily."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from oprisk_pipeline.engine.stage import Deferred
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.resources.schema import CHECKS, FLAGS
+from oprisk_pipeline.resources.tables import Row, Table
+from oprisk_pipeline.resources.warehouse import Warehouse
+
+
+@dataclass
+class Batch:
+    """Results that are fetched together: one query for all cells costs little more than one."""
+
+    warehouse: Warehouse
+    fingerprints: list[str]
+    _fetched: dict[str, dict[str, list[Row]]] = field(default_factory=dict)
+
+    def rows(self, table: Table, fingerprint: str) -> list[Row]:
+        if table.name not in self._fetched:
+            self._fetched[table.name] = self.warehouse.by_fingerprint(table, self.fingerprints)
+        return self._fetched[table.name][fingerprint]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    fingerprint: str
+    asset: str
+    cell: str
+    version: str
+    arguments: dict[str, Any]
+    run_id: str
+    summary: dict[str, Any]
+    digests: dict[str, Any]
+    batch: Batch
+
+    def count(self, table: Table) -> int:
+        return int(self.digests.get(table.name, {"rows": 0})["rows"])
+
+    def rows(self, table: Table) -> list[Row]:
+        return self.batch.rows(table, self.fingerprint) if self.count(table) else []
+
+    def row(self, table: Table) -> Row:
+        [only] = self.rows(table)
+        return only
+
+    def frame(self, table: Table, columns: str = "*", where: str = "true") -> pd.DataFrame:
+        """For large tables. `columns` and `where` are SQL of our own, never users' text."""
+        sql = f"SELECT {columns} FROM history.{table.name} WHERE fingerprint = ? AND ({where})"
+        found = self.batch.warehouse.select(sql, self.fingerprint)
+        frame = found.to_pandas(date_as_object=False, self_destruct=True)
+        return frame.drop(columns="fingerprint", errors="ignore")
+
+    def deferred(self, table: Table, columns: str = "*", where: str = "true") -> Deferred:
+        return Deferred(self.fingerprint, lambda: self.frame(table, columns, where))
+
+    @cached_property
+    def flags(self) -> list[Flag]:
+        return [Flag(row["code"], row["message"]) for row in self.rows(FLAGS)]
+
+    @cached_property
+    def blocking_failure(self) -> str | None:
+        """The message of the first failed check that stops the run."""
+        failed = (row for row in self.rows(CHECKS) if not row["passed"])
+        return next((row["message"] for row in failed if row["action"] == "block"), None)

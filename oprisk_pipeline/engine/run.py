@@ -1,0 +1,158 @@
+"""One run: it derives every fingerprint from today's inputs, and computes what is not stored."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+from oprisk_pipeline.config import Project
+from oprisk_pipeline.engine.result import Batch, Result
+from oprisk_pipeline.engine.stage import BANK, Deferred, Output, Stage, Work
+from oprisk_pipeline.engine.storing import Computed, fingerprint_of, store
+from oprisk_pipeline.errors import DataError, OpriskError
+from oprisk_pipeline.resources.archive import ArchivedFile, archive, find_files
+from oprisk_pipeline.resources.compute import Compute
+from oprisk_pipeline.resources.schema import RESULTS
+from oprisk_pipeline.resources.tables import Row
+from oprisk_pipeline.resources.warehouse import Warehouse
+
+T = TypeVar("T")
+
+
+class OutOfDateError(DataError):
+    """A result that is needed has not been computed for the present inputs and settings."""
+
+
+@dataclass(eq=False)
+class Run:
+    """No stage reads "the latest" result of another, so none can build on a stale one."""
+
+    run_id: str
+    project: Project
+    warehouse: Warehouse
+    compute: Compute
+    progress: Callable[[str, int, int], None] = lambda _asset, _done, _total: None
+    inputs: dict[str, list[ArchivedFile]] = field(default_factory=dict)
+    steps: dict[tuple[str, str], Row] = field(default_factory=dict)
+    _results: dict[tuple[str, str], Result] = field(default_factory=dict)
+    _shared: dict[Any, tuple[Any, set[str]]] = field(default_factory=dict)
+    _reading: list[set[str]] = field(default_factory=lambda: [set()])
+
+    def __post_init__(self) -> None:
+        self.config = self.project.config
+
+    def files(self, role: str) -> Deferred:
+        """The files of one input, as (name, path) pairs."""
+        if role not in self.inputs:
+            root, source = self.project.root, self.config.sources.get(role)
+            found = find_files(root, role, source.path) if source else {}
+            self.inputs[role] = [archive(root, name, path) for name, path in found.items()]
+        files = self.inputs[role]
+        return Deferred(
+            [[file.name, file.sha256] for file in files],
+            lambda: [(file.name, file.path) for file in files],
+        )
+
+    def once(self, derive: Callable[["Run"], T]) -> T:
+        """`derive(run)`, kept for the other cells that need it."""
+        if derive not in self._shared:
+            self._shared[derive] = self._with_parents(partial(derive, self))
+        value: T
+        value, parents = self._shared[derive]
+        self._reading[-1] |= parents
+        return value
+
+    def cells(self, stage: Stage) -> Sequence[str]:
+        return stage.cells(self) if stage.cells else [BANK]
+
+    def result(self, stage: Stage, cell: str = BANK) -> Result:
+        return self.results(stage, [cell])[cell]
+
+    def results(self, stage: Stage, cells: Sequence[str] | None = None) -> dict[str, Result]:
+        """Results that must be stored already, and must have passed their blocking checks."""
+        results = self._resolve(stage, self.cells(stage) if cells is None else cells, False)
+        for result in results.values():
+            if result.blocking_failure:
+                raise DataError(result.blocking_failure)
+            self._reading[-1].add(result.fingerprint)
+        return results
+
+    def materialize(self, stage: Stage, cells: Sequence[str] | None = None) -> dict[str, Result]:
+        """Compute and store whichever of the stage's results are missing."""
+        wanted = self.cells(stage) if cells is None else cells
+        if stage.cells:
+            # Fetch the inputs of all cells in one query, not one each.
+            for upstream in (upstream for upstream in stage.upstream if upstream.cells):
+                self.results(upstream, wanted)
+        return self._resolve(stage, wanted, True)
+
+    def is_current(self, stages: Sequence[Stage]) -> bool:
+        """Whether all their results are stored. If not, none of them becomes a step of the run."""
+        steps, results = dict(self.steps), dict(self._results)
+        try:
+            for stage in stages:
+                self.results(stage)
+        except DataError:
+            self.steps, self._results, self._shared = steps, results, {}
+            return False
+        return True
+
+    def raise_if_blocked(self) -> None:
+        for result in self._results.values():
+            if result.blocking_failure:
+                raise DataError(result.blocking_failure)
+
+    def _with_parents(self, derive: Callable[[], T]) -> tuple[T, set[str]]:
+        self._reading.append(set())
+        try:
+            return derive(), self._reading[-1]
+        finally:
+            self._reading.pop()
+
+    def _resolve(self, stage: Stage, cells: Sequence[str], may_compute: bool) -> dict[str, Result]:
+        new = [cell for cell in cells if (stage.name, cell) not in self._results]
+        if new:
+            plans = {cell: self._with_parents(partial(stage.plan, self, cell)) for cell in new}
+            keys = {
+                cell: fingerprint_of(stage.name, cell, stage.version, work.identity)
+                for cell, (work, _) in plans.items()
+            }
+            batch = Batch(self.warehouse, list(keys.values()))
+            missing = [cell for cell in new if not batch.rows(RESULTS, keys[cell])]
+            if missing and not may_compute:
+                place = f" of {', '.join(missing[:5])}" if stage.cells else ""
+                raise OutOfDateError(f"{stage.name}{place} is out of date; materialise it first")
+            if missing:
+                self._compute(stage, [(cell, keys[cell], plans[cell][0]) for cell in missing])
+                batch = Batch(self.warehouse, batch.fingerprints)
+            for cell, key in keys.items():
+                result = Result(key, **batch.rows(RESULTS, key)[0], batch=batch)
+                self._results[stage.name, cell] = result
+                self.steps[stage.name, cell] = {
+                    "asset": stage.name,
+                    "cell": cell,
+                    "fingerprint": key,
+                    "recomputed": result.run_id == self.run_id,
+                    "parents": sorted(plans[cell][1]),
+                }
+        return {cell: self._results[stage.name, cell] for cell in cells}
+
+    def _compute(self, stage: Stage, todo: Sequence[tuple[str, str, Work]]) -> None:
+        calls = [partial(_attempt, work.loaded(), stage.name, cell) for cell, _, work in todo]
+        computed: list[Computed] = []
+        self.progress(stage.name, 0, len(todo))
+        for (cell, key, work), output in zip(todo, self.compute.map(calls), strict=True):
+            computed.append(Computed(cell, key, work.identity, output))
+            self.progress(stage.name, len(computed), len(todo))
+        calls.clear()
+        store(self.warehouse, self.run_id, stage, computed)
+
+
+def _attempt(work: Callable[[], Output], asset: str, cell: str) -> Output:
+    try:
+        return work()
+    except (ValueError, ArithmeticError, OpriskError) as error:
+        if isinstance(error, OpriskError) and not cell:
+            raise
+        place = f"{asset} of cell {cell}" if cell else asset
+        raise DataError(f"{place} cannot be computed: {error}") from error

@@ -1,0 +1,88 @@
+"""How a step of the pipeline is declared."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.resources.tables import Rows, Table
+
+if TYPE_CHECKING:
+    from oprisk_pipeline.engine.run import Run
+
+BANK = ""
+"""The cell of a result that belongs to no single cell."""
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """An argument that is fingerprinted by `identity`, and loaded only if the work is done."""
+
+    identity: Any
+    load: Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class CheckOutcome:
+    name: str
+    passed: bool
+    action: str = "warn"
+    message: str = ""
+    failures: int = 0
+    expectation: str | None = None
+
+
+@dataclass(frozen=True)
+class Output:
+    """`summary` is merged into the run's summary, or into its cell's entry there."""
+
+    rows: Mapping[Table, Rows] = field(default_factory=dict)
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    flags: Sequence[Flag] = ()
+    checks: Sequence[CheckOutcome] = ()
+
+
+class Work:
+    """A pure function and its arguments. It sees nothing that is not in its fingerprint."""
+
+    def __init__(self, function: Callable[..., Output], /, **arguments: Any) -> None:
+        self._function = function
+        self._arguments = arguments
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {
+            name: value.identity if isinstance(value, Deferred) else value
+            for name, value in self._arguments.items()
+        }
+
+    def loaded(self) -> Callable[[], Output]:
+        arguments = {
+            name: value.load() if isinstance(value, Deferred) else value
+            for name, value in self._arguments.items()
+        }
+        return partial(self._function, **arguments)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One asset. The first table gives its name and description.
+
+    Raise `version` whenever the same arguments would give another result. A stage with `cells`
+    has one result for each of them.
+    """
+
+    group: str
+    version: str
+    tables: tuple[Table, ...]
+    plan: Callable[[Run, str], Work]
+    upstream: tuple[Stage, ...] = ()
+    cells: Callable[[Run], Sequence[str]] | None = None
+    checks: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.tables[0].name

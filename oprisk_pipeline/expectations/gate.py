@@ -1,0 +1,104 @@
+"""Apply each rule's action to the rows that broke it, and keep the account."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from oprisk_pipeline.config.expectations import Expectations
+from oprisk_pipeline.expectations.suite import Verdict, validate
+from oprisk_pipeline.ingest.table import SourceTable
+
+USED, REJECTED = "used", "rejected"
+
+
+@dataclass(frozen=True)
+class RowRule:
+    """`role` is the column at fault, or a column of the rows that names it."""
+
+    expectation: Any
+    role: str | None
+    problem: str
+    status: str = REJECTED
+
+
+@dataclass
+class Gate:
+    """Gives `rows` a `status`, and to those set aside the `rule` and `reason`."""
+
+    rows: pd.DataFrame
+    tables: Mapping[str, SourceTable]
+    settings: Expectations
+    outcomes: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.rows["status"], self.rows["rule"] = USED, ""
+        self.rows["reason"] = self.rows.get("reason", "")
+
+    @property
+    def used(self) -> pd.Series:
+        return self.rows["status"] == USED
+
+    @property
+    def blocked(self) -> bool:
+        return any(
+            not each["passed"] and each["action"] == "block" for each in self.outcomes.values()
+        )
+
+    def set_aside(self, index: pd.Index, status: str, rule: str, reason: Any) -> None:
+        if len(index):
+            for column, value in (("status", status), ("rule", rule), ("reason", reason)):
+                self.rows.loc[index, column] = value
+
+    def apply(self, frame: pd.DataFrame, rules: Mapping[str, RowRule]) -> None:
+        """Validate `frame`, which shares its index with the rows. A row answers for its first
+        fault.
+        """
+        verdicts = validate(frame, {name: rule.expectation for name, rule in rules.items()})
+        for name, rule in rules.items():
+            verdict, action = verdicts[name], self.settings.action(name)
+            if verdict.rows.empty:
+                self._record_whole(name, verdict, rule)
+                continue
+            broken = verdict.rows[self.used[verdict.rows].to_numpy()]
+            if broken.empty:
+                self.record(name, "", verdict.expectation)
+                continue
+
+            place, reason = self._explain(broken[0], rule)
+            if action != "warn":
+                many = rule.status != REJECTED or len(broken) > 10_000
+                reasons = rule.problem if many else [self._explain(at, rule)[1] for at in broken]
+                self.set_aside(broken, rule.status, name, reasons)
+            fate = {"block": "", "quarantine": " Left out of the model.", "warn": " Kept."}[action]
+            more = f" ({len(broken):,} rows in all)" if len(broken) > 1 else ""
+            self.record(name, f"{place}: {reason}{more}.{fate}", verdict.expectation, len(broken))
+
+    def _record_whole(self, name: str, verdict: Verdict, rule: RowRule) -> None:
+        found = rule.problem and f"{rule.problem}: observed {verdict.observed!s:.200}."
+        self.record(name, "" if verdict.passed else found or verdict.observed, verdict.expectation)
+        if self.outcomes[name]["action"] == "quarantine" and not verdict.passed:
+            self.outcomes[name]["action"] = "block"
+
+    def record(
+        self, name: str, message: str, expectation: str | None, failures: int = 0, action: str = ""
+    ) -> None:
+        self.outcomes[name] = {
+            "name": name,
+            "passed": not message,
+            "action": action or self.settings.action(name),
+            "message": message,
+            "failures": failures,
+            "expectation": expectation,
+        }
+
+    def _explain(self, at: int, rule: RowRule) -> tuple[str, str]:
+        table, row = self.tables[self.rows.at[at, "file"]], self.rows.at[at, "row"]
+        role = (
+            self.rows.at[at, rule.role] if rule.role and rule.role.startswith("bad_") else rule.role
+        )
+        if role not in table.roles:
+            return table.place(row), f"the row {rule.problem}"
+        problem = rule.problem.replace("{role}", role)
+        return table.place(row, role), f'"{table.cell(row, role)[:80]}" {problem}'

@@ -1,0 +1,138 @@
+"""Signs of poor collection in a whole set of losses. Each returns its finding, or ""."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+_ENOUGH = 50
+_FALSE_ALARM = 1e-4
+
+
+def _singles(losses: pd.DataFrame) -> pd.DataFrame:
+    return losses[losses["count"] == 1]
+
+
+def higher_threshold(losses: pd.DataFrame, _years: float) -> str:
+    """A sample that was cut off is densest at its lower end; a whole one thins out there."""
+    singles = _singles(losses)
+    for declared, amounts in singles.groupby("threshold")["amount"]:
+        if len(amounts) < _ENOUGH:
+            continue
+        least, first, tenth, low, high = np.log(amounts.quantile([0, 0.01, 0.1, 0.45, 0.55]))
+        gap = first - math.log(declared) if declared else math.inf
+        if tenth - first < 1.2 * (high - low) and gap > max(0.1, tenth - first):
+            return (
+                f"Losses start abruptly near {math.exp(max(least, first - 0.05)):,.6g}, but the "
+                f"threshold is {declared:,.6g}. If smaller ones were not collected, set "
+                "losses.threshold: the fitted tail is wrong otherwise."
+            )
+    return ""
+
+
+def heaping(losses: pd.DataFrame, _years: float) -> str:
+    singles = _singles(losses)
+    heaped = int((singles["amount"] == singles["threshold"]).sum())
+    if heaped < max(5, 0.01 * len(singles)):
+        return ""
+    return (
+        f"{heaped:,} losses ({heaped / len(singles):.1%}) equal the threshold exactly. Check "
+        "whether smaller or unknown amounts were entered as the threshold."
+    )
+
+
+def gap_in_time(losses: pd.DataFrame, _years: float) -> str:
+    days = np.unique(losses["date"].to_numpy("datetime64[D]"))
+    gaps = np.diff(days).astype(float)
+    if len(gaps) < 5:
+        return ""
+    # Against the neighbouring gaps, so that a quiet decade is not taken for missing data.
+    nearby = pd.Series(gaps).rolling(41, center=True, min_periods=1)
+    others = nearby.count().to_numpy() - 1
+    usual = (nearby.sum().to_numpy() - gaps) / others
+    chance = len(gaps) * (1 + gaps / (usual * others)) ** -others
+    regular = np.median(gaps) >= 28 and np.isin(days - days.astype("datetime64[M]"), 0).all()
+    suspect = (gaps > 1.6 * np.median(gaps)) & (np.median(gaps) > 300) if regular else False
+    suspect = (suspect | (chance < 10 * _FALSE_ALARM)) & (gaps > 30)
+    if not suspect.any():
+        return ""
+    at = int(np.argmax(gaps * suspect))
+    return (
+        f"There is no loss between {days[at]} and {days[at + 1]}, too long for chance. If data "
+        "are missing, every frequency is too low."
+    )
+
+
+def short_history(_losses: pd.DataFrame, years: float) -> str:
+    if years >= 5 - 1e-9:
+        return ""
+    return (
+        f"The history covers {years:.1f} years, short of the five that the advanced approach "
+        "asks for. Rare losses are probably missing: add external losses or scenarios."
+    )
+
+
+def unit_slip(losses: pd.DataFrame, _years: float) -> str:
+    """A year or a file whose typical loss is hundreds of times off, or one loss that dwarfs all."""
+    singles = _singles(losses)
+    amounts = singles["amount"]
+    for kind, key in (("year", singles["date"].dt.year), ("file", singles["file"])):
+        typical = amounts.groupby(key).agg(["median", "size"]).query("size >= 5")["median"]
+        if len(typical) > 1 and typical.max() > 200 * typical.min():
+            return (
+                f"The typical loss of {kind} {typical.idxmax()} is "
+                f"{typical.max() / typical.min():,.0f} "
+                f"times that of {kind} {typical.idxmin()}. Check that both are in one unit."
+            )
+    top = amounts.nlargest(2)
+    if len(amounts) >= 20 and top.iloc[0] > 200 * top.iloc[1]:
+        row = singles.loc[top.index[0]]
+        return (
+            f"{row['file']}, row {row['row']}: the loss is {top.iloc[0] / top.iloc[1]:,.0f} times "
+            "the next largest. Check its unit."
+        )
+    return ""
+
+
+SYMPTOMS: dict[str, Callable[[pd.DataFrame, float], str]] = {
+    "threshold_as_declared": higher_threshold,
+    "no_heaping": heaping,
+    "no_gaps": gap_in_time,
+    "five_years": short_history,
+    "no_unit_slip": unit_slip,
+}
+
+
+def stray_dates(dates: pd.Series) -> pd.Series:
+    """The few dates that a gap of years, and of very many usual gaps, cuts off from the rest."""
+    days = np.sort(dates.dropna().to_numpy("datetime64[D]"))
+    few = max(2, len(days) // 100)
+    if len(days) < 10 * 2:
+        return pd.Series(False, dates.index)
+    core = np.unique(days[few:-few])
+    usual = np.ptp(core).astype(float) / max(len(core) - 1, 1)
+    breaks = np.flatnonzero(np.diff(days).astype(float) > max(2 * 366, 20 * usual))
+    first = days[max((at + 1 for at in breaks if at < few), default=0)]
+    last = days[min((at for at in breaks if at >= len(days) - 1 - few), default=-1)]
+    return (dates < first) | (dates > last)
+
+
+def wholesale_repeats(rows: pd.DataFrame) -> pd.Series:
+    """Rows that repeat an earlier row in every field, where that is beyond coincidence.
+
+    Equal losses do happen, above all with round amounts and coarse dates. What does not is a
+    run of rows that recurs in the same order, or most of a file appearing twice.
+    """
+    codes, _ = pd.factorize(rows["original"])
+    first = np.unique(codes, return_index=True)[1][codes]
+    repeats = first != np.arange(len(codes))
+    follows = repeats & np.append(False, repeats[:-1] & (np.diff(first) == 1))
+    runs = np.cumsum(~follows)
+    in_block = repeats & (np.bincount(runs)[runs] >= min(5, max(2, len(rows) // 2)))
+    # A sorted file has its copies side by side.
+    copies = np.bincount(codes)
+    doubled = pd.Series(copies[codes] > 1).groupby(rows["date"].dt.year.to_numpy())
+    varied = pd.Series(~repeats).groupby(rows["date"].dt.year.to_numpy()).transform("sum") >= 5
+    mostly_twice = (doubled.transform("mean") > 0.95) & varied
+    return pd.Series(in_block | (repeats & mostly_twice.to_numpy()), rows.index)

@@ -1,0 +1,119 @@
+"""From labels to the cells of the model."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+from itertools import product
+
+import pandas as pd
+
+from oprisk_pipeline.basel.taxonomy import AXES, squash, words
+from oprisk_pipeline.config.inputs import LABEL_ROLES, Cells, Labels
+from oprisk_pipeline.errors import ConfigError, DataError, suggest
+from oprisk_pipeline.ingest.table import SourceTable
+
+MAX_CELLS = 500
+_SCHEMES = {"basel": LABEL_ROLES, "bank": (), **{role: (role,) for role in LABEL_ROLES}}
+
+
+def axis_keys(role: str, labels: Labels) -> list[str]:
+    own = (AXES[role].key_for(key) or key for key in getattr(labels, role).values())
+    return list(dict.fromkeys([*AXES[role].keys, *own]))
+
+
+def read_labels(table: SourceTable, role: str, labels: Labels) -> pd.Series:
+    """Each row's key on one axis, or "" where the label is blank or unknown."""
+    axis = AXES[role]
+    own = {squash(key): key for key in axis_keys(role, labels)}
+    own |= {squash(label): axis.key_for(key) or key for label, key in getattr(labels, role).items()}
+    codes, distinct = pd.factorize(table.text(role))
+    keys = [own.get(squash(label)) or axis.key_for(label) or "" for label in distinct]
+    return pd.Series(pd.array(keys, dtype="str").take(codes), table.cells.index)
+
+
+def column_cells(text: pd.Series) -> pd.Series:
+    """The user's own labels as keys, in which case and spacing do not count."""
+    return text.map({label: "_".join(words(label)) for label in text.unique()}).astype("str")
+
+
+@dataclass(frozen=True)
+class CellScheme:
+    """`axes` are the columns whose keys, joined by "/", name a cell before grouping."""
+
+    axes: Sequence[str]
+    axis_values: Sequence[Sequence[str]]
+    groups: dict[str, list[str]]
+
+    @cached_property
+    def members(self) -> dict[str, str]:
+        """The cell of each combination of keys."""
+        plain = ["/".join(keys) or "bank" for keys in product(*self.axis_values)]
+        cells = dict(zip(plain, plain, strict=True))
+        grouped: dict[str, str] = {}
+        for group, patterns in self.groups.items():
+            for pattern in patterns:
+                matches = [key for key in plain if _matches(key, pattern)]
+                if not matches:
+                    hint = suggest(pattern, plain)
+                    raise ConfigError(f'cells.groups.{group}: "{pattern}" matches no cell; {hint}')
+                for key in matches:
+                    if grouped.setdefault(key, group) != group:
+                        raise ConfigError(f"cells.groups: {key} is in {grouped[key]} and {group}")
+        for group in self.groups:
+            if group in cells and group not in grouped:
+                raise ConfigError(f"cells.groups.{group}: another cell has this name")
+            if not group.strip() or any(
+                sign in group for sign in ("...", "|", ",", "[", "]", "\n")
+            ):
+                raise ConfigError(f'cells.groups: "{group}" is empty or holds one of ... | , [ ]')
+        return cells | grouped
+
+    @property
+    def keys(self) -> list[str]:
+        return list(dict.fromkeys(self.members.values()))
+
+    def shared_label(self, cell: str, role: str) -> str | None:
+        """The business line or event type of a cell, if it has just one."""
+        if role not in self.axes:
+            return None
+        position = self.axes.index(role)
+        found = {key.split("/")[position] for key, its in self.members.items() if its == cell}
+        return found.pop() if len(found) == 1 else None
+
+    def assign(self, rows: pd.DataFrame) -> pd.Series:
+        """Each row's cell, or "" where a label is unknown."""
+        if not self.axes:
+            return pd.Series(self.members["bank"], rows.index)
+        first, *others = (rows[axis] for axis in self.axes)
+        codes, distinct = pd.factorize(first + "/" + others[0] if others else first)
+        cells = pd.array([self.members.get(key, "") for key in distinct], dtype="str")
+        return pd.Series(cells.take(codes), rows.index)
+
+
+def _matches(key: str, pattern: str) -> bool:
+    return fnmatchcase(key, pattern) or pattern in key.split("/")
+
+
+def cell_scheme(cells: Cells, labels: Labels, tables: Sequence[SourceTable] = ()) -> CellScheme:
+    """With no tables to look at, `auto` is the Basel matrix."""
+    if cells.column:
+        values = sorted(_distinct(column_cells(table.text("cell")) for table in tables))
+        if len(values) > MAX_CELLS:
+            raise DataError(
+                f'column "{cells.column}" gives more than the limit of {MAX_CELLS} cells'
+            )
+        return CellScheme(["cell"], [values], cells.groups)
+    present = [role for role in LABEL_ROLES if not tables or any(role in t.roles for t in tables)]
+    axes = _SCHEMES.get(cells.scheme, present)
+    for table, role in product(tables, axes):
+        if role not in table.roles:
+            raise DataError(
+                f"{table.name} has no {role} column, which the cells need; "
+                f"set {table.layout.setting}.columns.{role}, or choose other cells"
+            )
+    return CellScheme(axes, [axis_keys(role, labels) for role in axes], cells.groups)
+
+
+def _distinct(columns: Iterable[pd.Series]) -> set[str]:
+    return {value for column in columns for value in column.unique() if value}

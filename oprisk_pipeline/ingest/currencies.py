@@ -1,0 +1,37 @@
+"""Currency codes and symbols as they appear beside amounts."""
+
+# A fixed list, so that "MIO" or "TSD" beside an amount is never taken for a currency and dropped.
+_CODES = """
+    AED ARS AUD BDT BGN BHD BRL CAD CHF CLP CNH CNY COP CZK DKK DZD EGP EUR GBP GEL GHS HKD HRK HUF
+    IDR ILS INR ISK JOD JPY KES KRW KWD KZT LKR MAD MUR MXN MYR NGN NOK NZD OMR PEN PHP PKR PLN QAR
+    RON RSD RUB SAR SEK SGD THB TND TRY TWD TZS UAH UGX USD UYU VND XAF XOF ZAR ZMW
+"""
+_KNOWN = {code: code for code in _CODES.split()} | {
+    "€": "EUR",
+    "£": "GBP",
+    "US$": "USD",
+    "R$": "BRL",
+    "A$": "AUD",
+    "C$": "CAD",
+    "HK$": "HKD",
+    "₹": "INR",
+    "ZŁ": "PLN",
+    "KČ": "CZK",
+}
+# Symbols that several currencies share, with the one assumed when nothing else tells.
+SHARED_SYMBOLS = {"$": ("USD", "AUD CAD HKD NZD SGD MXN TWD ARS CLP COP"), "¥": ("JPY", "CNY CNH")}
+SHARED_SYMBOLS["KR"] = ("KR", "DKK NOK SEK ISK")
+
+
+def currency_code(mark: str) -> str | None:
+    """The code for an upper-case mark; a shared symbol is returned as it is."""
+    mark = mark.removesuffix(".")
+    return mark if mark in SHARED_SYMBOLS else _KNOWN.get(mark)
+
+
+def settle_symbol(mark: str, context: str | None) -> str:
+    """A shared symbol means the currency of its context, if it can."""
+    if mark not in SHARED_SYMBOLS:
+        return mark
+    usual, others = SHARED_SYMBOLS[mark]
+    return context if context and context in others.split() else usual

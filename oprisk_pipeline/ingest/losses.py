@@ -1,0 +1,171 @@
+"""A loss register as one frame, with a row for every row of its files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from oprisk_pipeline.config.inputs import DATE_ROLES, LABEL_ROLES, Cells, Labels, Losses
+from oprisk_pipeline.errors import ConfigError, DataError, suggest
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.ingest.cells import (
+    CellScheme,
+    axis_keys,
+    cell_scheme,
+    column_cells,
+    read_labels,
+)
+from oprisk_pipeline.ingest.grid import check_size
+from oprisk_pipeline.ingest.headers import Layout
+from oprisk_pipeline.ingest.money import Money, read_currencies
+from oprisk_pipeline.ingest.table import File, SourceTable, read_table, require_rows
+from oprisk_pipeline.ingest.totals import drop_totals
+
+_MONEY = ["amount", "insurance_recovery", "other_recovery"]
+_YES = ["yes", "y", "true", "1", "x", "excluded", "exclude", "ja", "oui", "si"]
+_NO = ["no", "n", "false", "0", "included", "include", "nein", "non"]
+
+
+@dataclass(frozen=True)
+class Register:
+    """Amounts are in the reporting currency. What could not be read is NaN, NaT or "".
+
+    The columns `bad_number` and `bad_label` name the role of a row's first unreadable cell.
+    """
+
+    rows: pd.DataFrame
+    tables: dict[str, SourceTable]
+    scheme: CellScheme
+    currency: str | None
+
+    @property
+    def notes(self) -> list[Flag]:
+        return [note for table in self.tables.values() for note in table.notes]
+
+
+def read_loss_tables(
+    files: Sequence[File], source: Losses, cells: Cells, setting: str, limit: int | None = None
+) -> list[SourceTable]:
+    also = {"cell": cells.column} if cells.column else {}
+    layout = Layout(setting, source, [["amount"], DATE_ROLES], also)
+    tables: list[SourceTable] = []
+    for file in files:
+        tables.append(table := read_table(file, layout, limit))
+        check_size(setting, rows=sum(len(each.cells) for each in tables))
+        drop_totals(table, "amount", [role for role in DATE_ROLES if role in table.roles])
+        table.roles["date"] = table.roles[_counting_date(table, source)]
+    require_rows(tables)
+    return tables
+
+
+def _counting_date(table: SourceTable, source: Losses) -> str:
+    present = [role for role in DATE_ROLES if role in table.roles]
+    setting = table.layout.setting
+    if source.date_basis and (wanted := f"{source.date_basis}_date") in present:
+        return wanted
+    if source.date_basis and present != ["date"]:
+        raise DataError(f"{table.name} has no {wanted} column; set {setting}.columns.{wanted}")
+    if "date" in source.columns and "date" in present:
+        return "date"
+    # A helper column such as "Year" does not rival a full date.
+    coarse = "date" in present and "dat" not in table.header("date").lower()
+    rivals = present[1:] if coarse and len(present) > 1 else present
+    if len(rivals) > 1 and "date" not in rivals:
+        headers = " and ".join(f'"{table.header(role)}"' for role in rivals)
+        raise DataError(
+            f"{table.name} has the dates {headers}; set {setting}.date_basis to occurrence, "
+            "discovery or accounting, or pass --column date=HEADER"
+        )
+    return rivals[0]
+
+
+def read_register(
+    files: Sequence[File],
+    source: Losses,
+    labels: Labels,
+    cells: Cells,
+    money: Money,
+    setting: str = "losses",
+) -> Register:
+    tables = read_loss_tables(files, source, cells, setting)
+    scheme = cell_scheme(cells, labels, tables)
+    frames = [_read_rows(table, source, labels, scheme, money) for table in tables]
+    rows = pd.concat(frames, ignore_index=True)
+    currency = money.reporting_currency(rows)
+    rates, prices = money.exchange_rates(rows, currency), money.price_factors(rows["date"])
+    rows["factor"] = rates * prices
+    rows["threshold"] = (rows["threshold"] * rates).fillna(
+        _thresholds(rows, source, labels, setting)
+    )
+    rows["threshold"] *= np.nan_to_num(prices, nan=1.0)
+    rows[_MONEY] = rows[_MONEY].mul(np.nan_to_num(rates, nan=1.0), axis="index")
+    rows[_MONEY] = rows[_MONEY].mul(np.nan_to_num(prices, nan=1.0), axis="index")
+    return Register(rows, {table.name: table for table in tables}, scheme, currency)
+
+
+def _read_rows(
+    table: SourceTable, source: Losses, labels: Labels, scheme: CellScheme, money: Money
+) -> pd.DataFrame:
+    rows = pd.DataFrame({"file": table.name, "row": table.cells.index}, table.cells.index)
+    rows["overlong"], rows["bad_number"], rows["bad_label"] = table.overlong, "", ""
+    rows["amount_given"] = table.filled("amount")
+    defaults = {"amount": np.nan, "count": 1.0, "threshold": np.nan, "size": np.nan}
+    for role in (*_MONEY, "count", "threshold", "size"):
+        rows[role] = defaults.get(role, 0.0)
+        if role in table.roles:
+            numbers, filled = table.numbers(role), table.filled(role)
+            unit = 1 if role in ("count", "size") else source.unit
+            rows[role] = (numbers.values * unit).where(filled, rows[role])
+            rows.loc[filled & numbers.values.isna() & (rows["bad_number"] == ""), "bad_number"] = (
+                role
+            )
+            if role == "amount":
+                rows["currency"] = read_currencies(table, role, numbers.currencies, money.currency)
+    dates = table.dates("date")
+    rows["date"], rows["precision"] = dates.values, dates.precision.astype("str")
+    rows["known_on"] = rows["date"]
+    for role in ("discovery_date", "accounting_date"):
+        if money.as_of and role in table.roles:
+            rows["known_on"] = np.fmax(rows["known_on"], table.dates(role).values)
+    for role in LABEL_ROLES:
+        rows[role] = read_labels(table, role, labels)
+    rows["cell"] = column_cells(table.text("cell")) if "cell" in table.roles else ""
+    for axis in reversed(scheme.axes):
+        rows.loc[rows[axis] == "", "bad_label"] = axis
+    rows["cell"] = scheme.assign(rows)
+    for role in ("id", "event_id"):
+        rows[role] = table.text(role).where(table.filled(role), "")
+    rows["source"], rows["reason"] = table.text("source"), table.text("exclusion_reason")
+    answer = table.text("excluded").str.lower()
+    has_reason = table.filled("exclusion_reason")
+    rows["excluded"] = answer.isin(_YES) if "excluded" in table.roles else has_reason
+    rows["exclusion_clear"] = answer.isin(_YES + _NO) | ~table.filled("excluded")
+    rows["original"] = table.original()
+    return rows
+
+
+def _thresholds(rows: pd.DataFrame, source: Losses, labels: Labels, setting: str) -> pd.Series:
+    thresholds = pd.Series(float(source.threshold), rows.index)
+    for number, rule in enumerate(source.thresholds):
+        place, matches = f"{setting}.thresholds.{number}", pd.Series(True, rows.index)
+        for role in LABEL_ROLES:
+            if key := getattr(rule, role):
+                if key not in (keys := axis_keys(role, labels)):
+                    raise ConfigError(f'{place}: unknown {role} "{key}"; {suggest(key, keys)}')
+                matches &= rows[role] == key
+        if pattern := rule.source:
+            files = rows["file"].unique()
+            named = [f for f in files if fnmatch(f, pattern) or fnmatch(PurePath(f).name, pattern)]
+            from_source = rows["file"].isin(named) | (rows["source"].str.lower() == pattern.lower())
+            if not from_source.any():
+                raise ConfigError(f'{place}: no file or source is called "{pattern}"')
+            matches &= from_source
+        if rule.start:
+            matches &= rows["date"] >= pd.Timestamp(rule.start)
+        if rule.end:
+            matches &= rows["date"] <= pd.Timestamp(rule.end)
+        thresholds[matches] = rule.amount
+    return thresholds

@@ -1,0 +1,112 @@
+"""Amounts as people write them. One decimal mark holds for a whole column."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from oprisk_pipeline.ingest.currencies import currency_code
+from oprisk_pipeline.ingest.grid import STORED_NUMBER
+
+_SPACES = " \u00a0\u202f\u2009"
+_GROUPERS = _SPACES + "'\u2019"
+_MINUS = "[-\u2212\u2013]"
+_MARK = r"[A-Za-z]{0,2}\$|[€£¥₹]|\pL{2,3}\.?"
+_GAP = f"[{_SPACES}]*"
+_AMOUNT = (
+    rf"^(?P<sign>{_MINUS}|\(|\+)?{_GAP}(?P<before>{_MARK})?{_GAP}(?P<inner>{_MINUS}|\()?{_GAP}"
+    rf"(?P<digits>[.,]?[0-9](?:[0-9.,{_GROUPERS}]*[0-9])?)(?:[.,]{_MINUS}|\.)?(?P<power>[eE][-+]?[0-9]+)?{_GAP}"
+    rf"(?P<close>\)|{_MINUS})?{_GAP}(?P<after>{_MARK})?{_GAP}(?P<last>\))?$"
+)
+
+
+class AmbiguousValueError(Exception):
+    """A column's values cannot decide how to read the one at `position`."""
+
+    def __init__(self, position: int, problem: str, setting: str) -> None:
+        super().__init__(problem)
+        self.position, self.setting = position, setting
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """`values` is NaN where the text is blank or no number; `decimal` is None if no value had
+    one.
+    """
+
+    values: pd.Series
+    currencies: pd.Series
+    decimal: str | None
+
+
+def _grammar(decimal: str) -> str:
+    other = "," if decimal == "." else r"\."
+    grouped = rf"[1-9][0-9]{{0,2}}(?:(?:{other}[0-9]{{3}})+|(?:[{_GROUPERS}][0-9]{{3}})+)"
+    lakhs = r"|[1-9][0-9]?(?:,[0-9][0-9])+,[0-9]{3}" if decimal == "." else ""
+    return rf"(?:[0-9]*|{grouped}{lakhs})(?:[{decimal}][0-9]+)?"
+
+
+def parse_numbers(text: pd.Series, decimal: str | None, fallback: str | None = None) -> Numbers:
+    """`decimal` is the user's setting; `fallback` is used only where the values cannot decide."""
+    stored = text.str.startswith(STORED_NUMBER)
+    digits = text.str.removeprefix(STORED_NUMBER)
+    powers, negative = pd.Series("", text.index), pd.Series(False, text.index)
+    currencies = powers.copy()
+    dressed = ~digits.str.fullmatch(r"(?:[0-9]+(?:[.,][0-9]+)*)?")
+    if dressed.any():
+        parts = _undress(digits[dressed])
+        for whole, name in ((digits, "digits"), (powers, "power"), (currencies, "currency")):
+            whole[dressed] = parts[name]
+        negative[dressed] = parts["negative"]
+    fits = {mark: digits.str.fullmatch(_grammar(mark)) & (digits != "") for mark in ".,"}
+    # Nobody groups the thousands of 1.234E+06.
+    for mark, other in (".,", ",."):
+        fits[mark] &= ~((powers != "") & digits.str.contains(other, regex=False))
+    decimal = decimal or _decide(text, digits, {m: fits[m] & ~stored for m in fits}, fallback)
+    if decimal == ",":
+        swapped = digits.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
+        digits = digits.where(stored, swapped)
+    readable = fits["."].where(stored, fits[decimal or "."])
+    clean = (digits.str.replace(f"[,{_GROUPERS}]", "", regex=True) + powers).where(readable)
+    values = pc.cast(pa.array(clean), pa.float64()).to_numpy(zero_copy_only=False)
+    signed = np.where(np.isfinite(values), np.where(negative, -values, values), np.nan)
+    return Numbers(pd.Series(signed + 0.0, text.index), currencies, decimal)
+
+
+def _undress(text: pd.Series) -> pd.DataFrame:
+    """Take off signs, brackets and currency. What is not an amount is left with no digits."""
+    found = pa.chunked_array([pc.extract_regex(pa.array(text), _AMOUNT)]).flatten()
+    names = ("sign", "before", "inner", "digits", "power", "close", "after", "last")
+    parts = pa.table(found, names).to_pandas().fillna("").set_axis(text.index)
+    signs = parts["sign"].replace("+", "") + parts["inner"] + parts["close"] + parts["last"]
+    marks = (parts["before"] + parts["after"]).str.upper()
+    codes = marks.map({mark: currency_code(mark) or "" for mark in marks.unique()}).astype("str")
+    sound = signs.str.fullmatch(rf"(?:{_MINUS}|\(\))?") & ((marks == "") | (codes != ""))
+    return parts.assign(
+        digits=parts["digits"].where(sound, ""), currency=codes, negative=signs != ""
+    )
+
+
+def _decide(
+    text: pd.Series, digits: pd.Series, fits: dict[str, pd.Series], fallback: str | None
+) -> str | None:
+    only = {".": fits["."] & ~fits[","], ",": fits[","] & ~fits["."]}
+    proven = [mark for mark in only if only[mark].any()]
+    if len(proven) == 1:
+        return proven[0]
+    if proven:
+        rare, usual = sorted(proven, key=lambda mark: only[mark].sum())
+        position, example = int(only[rare].argmax()), text[only[usual]].iloc[0]
+        problem = (
+            f'"{text.iloc[position]}" has the decimal mark "{rare}" but "{example}" has "{usual}"'
+        )
+        raise AmbiguousValueError(position, f"{problem}; mend one, or", 'decimal to "." or ","')
+    undecided = fits["."] & digits.str.contains("[.,]")
+    if undecided.any() and not fallback:
+        position = int(undecided.argmax())
+        whole, fraction = digits.iloc[position].replace(",", ".").split(".")
+        problem = f'"{text.iloc[position]}" could be {whole}{fraction} or {whole}.{fraction};'
+        raise AmbiguousValueError(position, problem, 'decimal to "." or ","')
+    return fallback

@@ -1,0 +1,41 @@
+"""Shared types, and validators that name the bad argument."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Spec = Mapping[str, Any]
+
+
+def require_number(
+    name: str,
+    value: object,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    below: float = math.inf,
+    at_most: float = math.inf,
+) -> float:
+    """Return `value` as a float, or raise a ValueError that names it."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    number = float(value)
+    for holds, words, limit in (
+        (number > above, "above", above),
+        (number >= at_least, "at least", at_least),
+        (number < below, "below", below),
+        (number <= at_most, "at most", at_most),
+    ):
+        if not holds:
+            raise ValueError(f"{name} must be {words} {limit:g}, not {number:g}")
+    return number
+
+
+def require_level(level: object) -> float:
+    return require_number("level", level, above=0, below=1)

@@ -1,0 +1,5 @@
+"""Joining cells into the bank's annual loss."""
+
+from oprisk_pipeline.lda.dependence.bank import BankLoss, combine
+
+__all__ = ["BankLoss", "combine"]

@@ -1,0 +1,78 @@
+"""Any severity, given that the loss lies between a threshold and a cap."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.laws.severity import Severity
+
+
+@dataclass(frozen=True)
+class Conditioned(Severity):
+    """The law of X given threshold <= X <= cap."""
+
+    base: Severity
+    threshold: float = 0.0
+    cap: float = math.inf
+
+    def __post_init__(self) -> None:
+        require_number("threshold", self.threshold, at_least=0)
+        if self.cap != math.inf:
+            require_number("cap", self.cap, above=self.threshold)
+        if not self._log_beyond_cap < self._log_reaching:
+            raise ValueError(
+                f"the law has no mass between threshold {self.threshold:g} and cap {self.cap:g}"
+            )
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        spec = self.base.spec
+        if self.threshold > 0:
+            spec["threshold"] = float(max(self.threshold, spec.get("threshold", 0)))
+        if self.cap < math.inf:
+            spec["cap"] = float(min(self.cap, spec.get("cap", math.inf)))
+        return spec
+
+    @cached_property
+    def _log_reaching(self) -> float:
+        # Just below the threshold, so that mass exactly at it is kept.
+        return float(self.base.log_sf(math.nextafter(self.threshold, -math.inf)))
+
+    @cached_property
+    def _log_beyond_cap(self) -> float:
+        return float(self.base.log_sf(self.cap))
+
+    @cached_property
+    def _log_mass(self) -> float:
+        return self._log_reaching + math.log(-math.expm1(self._log_beyond_cap - self._log_reaching))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        lower, upper = self.base.support
+        return max(lower, self.threshold), min(upper, self.cap)
+
+    @property
+    def tail_index(self) -> float:
+        return self.base.tail_index if math.isinf(self.cap) else 0.0
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(amount for amount in self.base.breaks if self.threshold <= amount <= self.cap)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        log_survival = self.base._log_sf(amount)
+        if self._log_beyond_cap > -math.inf:
+            gap = np.minimum(self._log_beyond_cap - log_survival, 0)
+            log_survival = log_survival + np.log(-np.expm1(gap))
+        return log_survival - self._log_mass
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        return self.base._log_pdf(amount) - self._log_mass
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        in_base = np.logaddexp(log_survival + self._log_mass, self._log_beyond_cap)
+        return self.base._inverse_log_sf(np.minimum(in_base, 0))

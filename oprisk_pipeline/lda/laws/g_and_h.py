@@ -1,0 +1,82 @@
+"""Tukey's g-and-h law."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.laws.light_tails import LOG_ROOT_TWO_PI
+from oprisk_pipeline.lda.laws.severity import Severity
+
+_SCORES = np.linspace(-40, 70, 1101)
+
+
+@dataclass(frozen=True)
+class GAndH(Severity):
+    """X = a + b (exp(g Z) - 1) / g exp(h Z^2 / 2) for a standard normal Z, given X > 0.
+
+    A loss cannot be negative, so the law is conditioned on positive amounts. g = 0 is read as
+    the limit Z; h = 0 is a shifted lognormal; h is the tail index.
+    """
+
+    family = "g_and_h"
+    a: float
+    b: float
+    g: float
+    h: float
+
+    def __post_init__(self) -> None:
+        require_number("a", self.a)
+        require_number("b", self.b, above=0)
+        require_number("g", self.g, at_least=0)
+        require_number("h", self.h, at_least=0)
+
+    @property
+    def tail_index(self) -> float:
+        return self.h
+
+    def _skewed(self, score: Floats) -> Floats:
+        return np.expm1(self.g * score) / self.g if self.g else score
+
+    def _shape(self, score: Floats) -> Floats:
+        return self._skewed(score) * np.exp(self.h * score**2 / 2)
+
+    def _slope(self, score: Floats) -> Floats:
+        skew_slope = np.exp(self.g * score) + self.h * score * self._skewed(score)
+        return skew_slope * np.exp(self.h * score**2 / 2)
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        with np.errstate(over="ignore"):
+            shapes = np.arcsinh(self._shape(_SCORES))
+        return shapes[np.isfinite(shapes)], _SCORES[np.isfinite(shapes)]
+
+    def _score(self, amount: Floats) -> Floats:
+        # Newton's method on the arcsinh scale, where the map is nearly straight between entries.
+        target = np.arcsinh((amount - self.a) / self.b)
+        score = np.interp(target, *self._table)
+        for _ in range(4):
+            shape = self._shape(score)
+            step = (np.arcsinh(shape) - target) * np.hypot(1, shape) / self._slope(score)
+            score = score - np.clip(np.nan_to_num(step), -0.1, 0.1)
+        return np.asarray(score)
+
+    @cached_property
+    def _log_positive(self) -> float:
+        with np.errstate(all="ignore"):
+            return float(special.log_ndtr(-self._score(np.zeros(()))))
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return np.asarray(special.log_ndtr(-self._score(amount)) - self._log_positive)
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        score = self._score(amount)
+        constant = LOG_ROOT_TWO_PI + math.log(self.b) + self._log_positive
+        return -(score**2) / 2 - np.log(self._slope(score)) - constant
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        score = np.maximum(-special.ndtri_exp(log_survival + self._log_positive), _SCORES[0])
+        return self.a + self.b * self._shape(score)

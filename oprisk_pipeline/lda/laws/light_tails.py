@@ -1,0 +1,92 @@
+"""Severity families whose moments are all finite."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.laws.severity import Severity
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Lognormal(Severity):
+    """log X is normal with mean `mu` and standard deviation `sigma`."""
+
+    family = "lognormal"
+    mu: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        require_number("mu", self.mu)
+        require_number("sigma", self.sigma, above=0)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return np.asarray(special.log_ndtr((self.mu - np.log(amount)) / self.sigma))
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        logs = np.log(amount)
+        score = (logs - self.mu) / self.sigma
+        density = -0.5 * score**2 - logs - math.log(self.sigma) - LOG_ROOT_TWO_PI
+        return np.where(amount > 0, density, -np.inf)
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        return np.asarray(np.exp(self.mu - self.sigma * special.ndtri_exp(log_survival)))
+
+
+@dataclass(frozen=True)
+class Weibull(Severity):
+    """Survival exp(-((x - location) / scale)^shape); shape 1 is the exponential."""
+
+    family = "weibull"
+    shape: float
+    scale: float
+    location: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_number("shape", self.shape, above=0)
+        require_number("scale", self.scale, above=0)
+        require_number("location", self.location, at_least=0)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.location, math.inf
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return -np.exp(self.shape * (np.log(amount - self.location) - math.log(self.scale)))
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        power = special.xlogy(self.shape - 1, amount - self.location)
+        constant = math.log(self.shape) - self.shape * math.log(self.scale)
+        return np.asarray(constant + power + self._log_sf(amount))
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        return self.location + np.exp(math.log(self.scale) + np.log(-log_survival) / self.shape)
+
+
+@dataclass(frozen=True)
+class Gamma(Severity):
+    """Density proportional to x^(shape - 1) exp(-x / scale)."""
+
+    family = "gamma"
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        require_number("shape", self.shape, above=0)
+        require_number("scale", self.scale, above=0)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return np.asarray(np.log(special.gammaincc(self.shape, amount / self.scale)))
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        scaled = amount / self.scale
+        constant = special.gammaln(self.shape) + math.log(self.scale)
+        return np.asarray(special.xlogy(self.shape - 1, scaled) - scaled - constant)
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        survival = np.exp(np.maximum(log_survival, -700))
+        return np.asarray(self.scale * special.gammainccinv(self.shape, survival))

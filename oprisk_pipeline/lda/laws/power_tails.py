@@ -1,0 +1,115 @@
+"""Severity families with a power tail."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.laws.severity import Severity
+
+_EXPONENTIAL_XI = 1e-30
+
+
+@dataclass(frozen=True)
+class Gpd(Severity):
+    """Survival (1 + xi (x - location) / scale)^(-1/xi).
+
+    xi = 0 is the exponential; a negative xi ends the support at location - scale / xi.
+    """
+
+    family = "gpd"
+    xi: float
+    scale: float
+    location: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_number("xi", self.xi)
+        require_number("scale", self.scale, above=0)
+        require_number("location", self.location, at_least=0)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        bounded = self.xi < -_EXPONENTIAL_XI
+        return self.location, self.location - self.scale / self.xi if bounded else math.inf
+
+    @property
+    def tail_index(self) -> float:
+        return max(self.xi, 0.0)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        excess = (amount - self.location) / self.scale
+        if abs(self.xi) <= _EXPONENTIAL_XI:
+            return -excess
+        return -np.log1p(np.maximum(self.xi * excess, -1)) / self.xi
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        decay = np.zeros_like(amount) if self.xi == -1 else (1 + self.xi) * self._log_sf(amount)
+        return decay - math.log(self.scale)
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        if abs(self.xi) <= _EXPONENTIAL_XI:
+            return self.location - self.scale * log_survival
+        return self.location + self.scale * np.expm1(-self.xi * log_survival) / self.xi
+
+
+@dataclass(frozen=True)
+class Pareto(Severity):
+    """Survival (x / minimum)^(-1/xi), from `minimum` up."""
+
+    family = "pareto"
+    minimum: float
+    xi: float
+
+    def __post_init__(self) -> None:
+        require_number("minimum", self.minimum, above=0)
+        require_number("xi", self.xi, above=0)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.minimum, math.inf
+
+    @property
+    def tail_index(self) -> float:
+        return self.xi
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return -np.log(amount / self.minimum) / self.xi
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        return self._log_sf(amount) - np.log(self.xi * amount)
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        return self.minimum * np.exp(-self.xi * log_survival)
+
+
+@dataclass(frozen=True)
+class Burr(Severity):
+    """Survival (1 + (x / scale)^tau)^-alpha; tau = 1 is a GPD with xi = 1 / alpha."""
+
+    family = "burr"
+    alpha: float
+    tau: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        require_number("alpha", self.alpha, above=0)
+        require_number("tau", self.tau, above=0)
+        require_number("scale", self.scale, above=0)
+
+    @property
+    def tail_index(self) -> float:
+        return 1 / (self.alpha * self.tau)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return -self.alpha * np.logaddexp(0, self.tau * (np.log(amount) - math.log(self.scale)))
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        power = special.xlogy(self.tau - 1, amount / self.scale)
+        constant = math.log(self.alpha * self.tau / self.scale)
+        return np.asarray(constant + power + (1 + 1 / self.alpha) * self._log_sf(amount))
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        hazard = -log_survival / self.alpha
+        return self.scale * np.exp((hazard + np.log(-np.expm1(-hazard))) / self.tau)

@@ -1,0 +1,127 @@
+"""The operations of every law of one loss's amount."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.laws.law import Law
+from oprisk_pipeline.lda.laws.quadrature import panel_nodes, subdivide
+
+_KNOT_LOG_SURVIVALS = -np.logaddexp(0, np.arange(-18, 46, 0.5))
+_LARGEST_AMOUNT = 1e300
+
+
+@dataclass(frozen=True)
+class Severity(Law):
+    """A family gives its log-survival, its inverse and its log-density; the rest follows.
+
+    Working in log-survival keeps a law usable when a threshold lies hundreds of standard
+    deviations into its tail. Integrals are numerical, so that they hold under any threshold,
+    cap or splice.
+    """
+
+    @abstractmethod
+    def _log_sf(self, amount: Floats) -> Floats:
+        """log P(X > amount), for amounts inside the support."""
+
+    @abstractmethod
+    def _log_pdf(self, amount: Floats) -> Floats:
+        """The log-density, for amounts inside the support."""
+
+    @abstractmethod
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats: ...
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def tail_index(self) -> float:
+        """xi of a power tail, or 0: the moment of order k is finite when k xi < 1."""
+        return 0.0
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """Amounts inside the support at which the density jumps, or that have mass."""
+        return ()
+
+    def log_sf(self, amount: ArrayLike) -> Floats:
+        amounts = np.asarray(amount, dtype=float)
+        lower, upper = self.support
+        with np.errstate(all="ignore"):
+            inside = np.minimum(self._log_sf(np.clip(amounts, lower, upper)), 0)
+        return np.where(amounts < lower, 0.0, np.where(amounts >= upper, -np.inf, inside))[()]
+
+    def log_pdf(self, amount: ArrayLike) -> Floats:
+        amounts = np.asarray(amount, dtype=float)
+        lower, upper = self.support
+        with np.errstate(all="ignore"):
+            inside = self._log_pdf(np.clip(amounts, lower, upper))
+        return np.where((amounts < lower) | (amounts > upper), -np.inf, inside)[()]
+
+    def inverse_log_sf(self, log_survival: ArrayLike) -> Floats:
+        with np.errstate(all="ignore"):
+            amounts = self._inverse_log_sf(np.asarray(log_survival, dtype=float))
+        return np.clip(amounts, *self.support)
+
+    def sf(self, amount: ArrayLike) -> Floats:
+        return np.exp(self.log_sf(amount))
+
+    def cdf(self, amount: ArrayLike) -> Floats:
+        return -np.expm1(self.log_sf(amount))
+
+    def pdf(self, amount: ArrayLike) -> Floats:
+        return np.exp(self.log_pdf(amount))
+
+    def isf(self, survival: ArrayLike) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self.inverse_log_sf(np.log(survival))
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self.inverse_log_sf(np.log1p(-np.asarray(probability, dtype=float)))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        return self.inverse_log_sf(-rng.standard_exponential(size))
+
+    @cached_property
+    def knots(self) -> Floats:
+        """Increasing amounts, between which the survival is smooth and changes little."""
+        lower, upper = self.support
+        amounts = np.concatenate([self.inverse_log_sf(_KNOT_LOG_SURVIVALS), self.breaks, [upper]])
+        amounts = np.unique(amounts[(amounts > lower) & (amounts < _LARGEST_AMOUNT)])
+        return np.concatenate([[lower], lower + subdivide(amounts - lower, ratio=1.5)])
+
+    def layer_means(self, edges: Floats) -> Floats:
+        """The integral of the survival between each pair of increasing edges."""
+        inner = self.knots[(self.knots > edges[0]) & (self.knots < edges[-1])]
+        panels = np.sort(np.concatenate([edges, inner]), kind="stable")
+        nodes, weights = panel_nodes(panels, order=4)
+        areas = (self.sf(nodes) * weights).sum(axis=0)
+        return np.add.reduceat(areas, np.searchsorted(panels, edges[:-1]))
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def moment(self, order: int) -> float:
+        """E[X^order], or `math.inf`."""
+        if order * self.tail_index >= 1:
+            return math.inf
+        lower, upper = self.support
+        end = max(min(float(self.inverse_log_sf(-2000.0)), _LARGEST_AMOUNT), self.knots[-1])
+        far = subdivide(np.array([self.knots[-1], end]), ratio=2)
+        nodes, weights = panel_nodes(np.unique(np.concatenate([self.knots, far])), order=8)
+        with np.errstate(all="ignore"):
+            terms = np.exp(self.log_sf(nodes) + (order - 1) * np.log(nodes) + np.log(weights))
+            total = np.float64(lower) ** order + order * terms.sum()
+            if math.isinf(upper) and self.tail_index > 0:
+                # The rest of a power tail, which matters as the moment nears infinity.
+                share = order * self.tail_index
+                total += np.exp(self.log_sf(end) + order * math.log(end)) * share / (1 - share)
+        return float(total)

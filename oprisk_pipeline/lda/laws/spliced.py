@@ -1,0 +1,68 @@
+"""A body and a tail joined at one amount."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.laws.conditioned import Conditioned
+from oprisk_pipeline.lda.laws.severity import Severity
+
+
+@dataclass(frozen=True)
+class Spliced(Severity):
+    """`tail` given more than `at`, with probability `tail_weight`; else `body` given at most it."""
+
+    family = "spliced"
+    body: Severity
+    tail: Severity
+    at: float
+    tail_weight: float
+
+    def __post_init__(self) -> None:
+        require_number("at", self.at, above=0)
+        require_number("tail_weight", self.tail_weight, above=0, below=1)
+        if self.body.cdf(self.at) == 0 or self.tail.log_sf(self.at) == -math.inf:
+            raise ValueError(f"at must have some body below it and tail above it, not {self.at:g}")
+
+    @cached_property
+    def _body(self) -> Severity:
+        return Conditioned(self.body, cap=self.at)
+
+    @cached_property
+    def _log_tail_shift(self) -> float:
+        return math.log(self.tail_weight) - float(self.tail.log_sf(self.at))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.body.support[0], self.tail.support[1]
+
+    @property
+    def tail_index(self) -> float:
+        return self.tail.tail_index
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        beyond = (amount for amount in self.tail.breaks if amount > self.at)
+        return (*self._body.breaks, self._body.support[1], self.at, self.tail.support[0], *beyond)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        result, beyond = np.empty(np.shape(amount)), amount > self.at
+        result[beyond] = self.tail.log_sf(amount[beyond]) + self._log_tail_shift
+        result[~beyond] = np.log1p((self.tail_weight - 1) * self._body.cdf(amount[~beyond]))
+        return result
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        in_tail = self.tail.log_pdf(amount) + self._log_tail_shift
+        in_body = self._body.log_pdf(amount) + math.log1p(-self.tail_weight)
+        return np.where(amount > self.at, in_tail, in_body)
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        result = np.empty(np.shape(log_survival))
+        beyond = log_survival < math.log(self.tail_weight)
+        result[beyond] = self.tail.inverse_log_sf(log_survival[beyond] - self._log_tail_shift)
+        body_share = -np.expm1(log_survival[~beyond]) / (1 - self.tail_weight)
+        result[~beyond] = self._body.quantile(np.minimum(body_share, 1))
+        return result

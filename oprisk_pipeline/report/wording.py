@@ -1,0 +1,41 @@
+"""Figures and laws in words, without false precision."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+_SCALES = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"))
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    if value == 0:
+        return "0"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, places):,.{max(places, 0)}f}" if -13 < places < 9 else f"{value:.2e}"
+
+
+def money(value: float | None, currency: str | None = None, digits: int = 3) -> str:
+    """None stands for infinity, as it does in the summary."""
+    if value is None or math.isinf(value):
+        return "infinite"
+    value = float(f"{value:.{digits}g}")
+    size, word = next(((size, word) for size, word in _SCALES if abs(value) >= size), (1, ""))
+    return f"{currency or ''} {rounded(value / size, digits)}{word}".strip()
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return "unknown"
+    return "under 0.001%" if 0 < share < 1e-5 else f"{rounded(100 * share, 2)}%"
+
+
+def level_name(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
+def family_name(spec: Mapping[str, Any] | None) -> str:
+    if spec is None:
+        return "none"
+    if spec["family"] == "spliced":
+        return f"{family_name(spec['body'])} + {family_name(spec['tail'])}"
+    return str(spec["family"]).replace("_", " ")

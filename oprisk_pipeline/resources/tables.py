@@ -1,0 +1,121 @@
+"""Explicit table schemas, and the way from Python values into them and back."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic import BaseModel
+
+Row = dict[str, Any]
+Rows: TypeAlias = Sequence[Mapping[str, Any]] | pd.DataFrame
+
+_ARROW_TYPES = {
+    "VARCHAR": pa.large_string(),
+    "JSON": pa.large_string(),
+    "DOUBLE": pa.float64(),
+    "BIGINT": pa.int64(),
+    "BOOLEAN": pa.bool_(),
+    "DATE": pa.date32(),
+    "TIMESTAMP": pa.timestamp("us"),
+}
+
+
+def json_ready(value: Any) -> Any:
+    """The same value in the types of JSON. What is not finite becomes null."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return json_ready(value.tolist())
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    raise TypeError(f"cannot store a {type(value).__name__} as JSON")
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(json_ready(value), allow_nan=False)
+
+
+def digest_of(value: Any) -> str:
+    return hashlib.sha256(json.dumps(json_ready(value), sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`columns` gives each name its SQL type and meaning, as "DOUBLE: the gross loss"."""
+
+    name: str
+    description: str
+    columns: Mapping[str, str]
+
+    @cached_property
+    def types(self) -> dict[str, str]:
+        return {name: text.partition(":")[0] for name, text in self.columns.items()}
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema({name: _ARROW_TYPES[kind] for name, kind in self.types.items()})
+
+    def meaning(self, column: str) -> str:
+        return self.columns[column].partition(": ")[2]
+
+    def encode(self, rows: Rows, **constants: Any) -> pa.Table:
+        """Match columns by name. One that is unknown, or would lose digits, is an error."""
+        is_frame = isinstance(rows, pd.DataFrame)
+        given = set(rows) if is_frame else {k for row in rows for k in row}
+        if unknown := given - self.types.keys():
+            raise KeyError(f"{self.name} has no column {sorted(unknown)}")
+        arrays = []
+        for name, kind in self.types.items():
+            if name not in given:
+                values = pa.repeat(constants.get(name), len(rows))
+            elif is_frame:
+                values = pa.array(pd.DataFrame(rows, copy=False)[name], from_pandas=True)
+            else:
+                items = [row.get(name) for row in rows]
+                if kind == "JSON":
+                    items = [None if item is None else to_json(item) for item in items]
+                values = pa.array(items, from_pandas=True)
+            arrays.append(values.cast(_ARROW_TYPES[kind]))
+        return pa.table(arrays, schema=self.schema)
+
+    def decode(self, stored: pa.Table) -> list[Row]:
+        rows: list[Row] = stored.to_pylist()
+        for name in (name for name, kind in self.types.items() if kind == "JSON"):
+            for row in rows:
+                row[name] = None if row[name] is None else json.loads(row[name])
+        return rows
+
+
+def content_digest(stored: pa.Table) -> str:
+    """A hash of the values alone. An empty column adds nothing, so a migration may add one."""
+    digest = hashlib.sha256()
+    for name in sorted(stored.column_names):
+        column = stored[name].combine_chunks()
+        if column.null_count == len(column):
+            continue
+        digest.update(name.encode() + column.is_null().to_numpy(zero_copy_only=False).tobytes())
+        values = column.drop_null()
+        if pa.types.is_large_string(values.type):
+            offsets = np.frombuffer(values.buffers()[1], np.int64)[values.offset :]
+            digest.update(pc.binary_length(values).to_numpy().tobytes())
+            digest.update(memoryview(values.buffers()[2] or b"")[offsets[0] : offsets[len(values)]])
+        else:
+            digest.update(values.to_numpy(zero_copy_only=False).tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""Stages that join the cells and compare the total with regulation."""

@@ -1,0 +1,1 @@
+"""Stages that have one result for each cell."""

@@ -1,0 +1,61 @@
+"""Read and check gross income."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from oprisk_pipeline.config.expectations import INCOME_RULES, Expectations
+from oprisk_pipeline.config.inputs import Income, Labels
+from oprisk_pipeline.engine import CheckOutcome, Output, Run, Stage, Work
+from oprisk_pipeline.ingest.income import read_income
+from oprisk_pipeline.ingest.table import File
+from oprisk_pipeline.resources.tables import Table
+from oprisk_pipeline.stages.inputs.raw_losses import FATE, PLACE, RAW_LOSSES, stored_rows
+
+ROWS = Table(
+    "income",
+    "Gross income by year and business line, from the income file.",
+    PLACE
+    | {
+        "year": "BIGINT: the financial year",
+        "business_line": "VARCHAR: the line's key, or `bank` for a file without lines",
+        "gross_income": "DOUBLE: in the reporting currency",
+        "status": "VARCHAR: used, outside_window or rejected",
+        "reason": FATE["reason"],
+    },
+)
+
+
+def read_and_screen(
+    files: Sequence[File],
+    source: Income,
+    labels: Labels,
+    currency: str | None,
+    as_of: date | None,
+    expectations: Expectations,
+) -> Output:
+    rows, tables = read_income(files, source, labels, currency)
+    from oprisk_pipeline.expectations.income import screen_income
+
+    gate = screen_income(rows, tables, expectations, as_of)
+    notes = [note for table in tables.values() for note in table.notes]
+    checks = [CheckOutcome(**outcome) for outcome in gate.outcomes.values()]
+    return Output({ROWS: stored_rows(gate.rows, ROWS)}, flags=notes, checks=checks)
+
+
+def _plan(run: Run, _cell: str) -> Work:
+    config = run.config
+    if config.income is None:
+        return Work(Output)
+    return Work(
+        read_and_screen,
+        files=run.files("income"),
+        source=config.income,
+        labels=config.labels,
+        currency=run.result(RAW_LOSSES).summary["currency"],
+        as_of=config.as_of,
+        expectations=config.expectations,
+    )
+
+
+_CHECKS = {name: rule.description for name, rule in INCOME_RULES.items()}
+INCOME = Stage("inputs", "1", (ROWS,), _plan, (RAW_LOSSES,), checks=_CHECKS)

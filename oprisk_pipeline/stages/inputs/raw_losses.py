@@ -1,0 +1,134 @@
+"""Read the loss files and put every row to the expectations."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from oprisk_pipeline.config.expectations import LOSS_RULES, Expectations
+from oprisk_pipeline.config.inputs import LABEL_ROLES, Cells, Labels, Losses
+from oprisk_pipeline.engine import CheckOutcome, Deferred, Output, Run, Stage, Work
+from oprisk_pipeline.ingest.losses import read_register
+from oprisk_pipeline.ingest.money import Money
+from oprisk_pipeline.ingest.table import File
+from oprisk_pipeline.resources.tables import Table
+
+PLACE = {"file": "VARCHAR: the source file", "row": "BIGINT: its row, as a spreadsheet numbers it"}
+LOSS_COLUMNS = PLACE | {
+    "id": "VARCHAR: the row's own id",
+    "event_id": "VARCHAR: the event that it is a posting of",
+    "date": "DATE: the date that counts",
+    "cell": "VARCHAR: the cell",
+    "business_line": "VARCHAR: the line's key",
+    "event_type": "VARCHAR: the event type's key",
+    "amount": "DOUBLE: the gross loss, in the reporting currency and prices",
+    "count": "DOUBLE: the number of losses in the amount",
+    "threshold": "DOUBLE: the threshold that it was collected under",
+    "insurance_recovery": "DOUBLE: recovered from insurers",
+    "other_recovery": "DOUBLE: recovered otherwise",
+}
+FATE = {
+    "rule": "VARCHAR: the rule that set it aside",
+    "reason": "VARCHAR: why it was set aside",
+    "original": "VARCHAR: its cells as they were written",
+}
+RAW_COLUMNS = LOSS_COLUMNS | {
+    "currency": "VARCHAR: the currency that it was written in",
+    "factor": "DOUBLE: the exchange rate times the price adjustment",
+    "status": "VARCHAR: used, below_threshold, outside_window, excluded or rejected",
+}
+ROWS = Table("raw_losses", "Every row of the loss files, with its fate.", RAW_COLUMNS | FATE)
+CELL_KEYS = Table(
+    "cell_keys",
+    "The cells of the model, with or without losses.",
+    {
+        "cell": "VARCHAR: the cell",
+        "business_line": "VARCHAR: its line, if it has just one",
+        "event_type": "VARCHAR: its event type, if it has just one",
+    },
+)
+SHARE_CHECKS = {
+    "rejected_share": "Quarantined rows stay within their shares of the count and the amount.",
+    "some_loss_used": "At least one loss is left to model.",
+}
+LOSS_CHECKS = (
+    {name: rule.description for name, rule in LOSS_RULES.items()}
+    | SHARE_CHECKS
+    | {"own_expectations": "The expectations of oprisk.yaml hold."}
+)
+
+
+def money(run: Run) -> Deferred:
+    config, rates, index = run.config, run.files("rates"), run.files("price_index")
+    return Deferred(
+        [
+            config.currency,
+            config.rates,
+            rates.identity,
+            config.price_index,
+            index.identity,
+            config.as_of,
+        ],
+        lambda: Money(
+            config.currency,
+            config.rates,
+            rates.load(),
+            config.price_index,
+            index.load(),
+            config.as_of,
+        ),
+    )
+
+
+def stored_rows(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """The table's columns, with blank text as NULL."""
+    text = [name for name, kind in table.types.items() if kind == "VARCHAR"]
+    return rows[list(table.types)].assign(
+        **{name: rows[name].mask(rows[name] == "") for name in text}
+    )
+
+
+def read_and_screen(
+    files: Sequence[File],
+    source: Losses,
+    labels: Labels,
+    cells: Cells,
+    money: Money,
+    expectations: Expectations,
+) -> Output:
+    register = read_register(files, source, labels, cells, money)
+    # Imported last and only now: it takes seconds, which an unchanged or unreadable file is spared.
+    from oprisk_pipeline.expectations.losses import screen_losses
+
+    screened = screen_losses(register, source, expectations, money.as_of, whole_set=True)
+    scheme, window = register.scheme, screened.window
+    keys = [
+        {"cell": cell} | {role: scheme.shared_label(cell, role) for role in LABEL_ROLES}
+        for cell in scheme.keys
+    ]
+    summary: dict[str, Any] = {"currency": register.currency}
+    if window:
+        summary["window"] = asdict(window) | {"years": window.years}
+    return Output(
+        {ROWS: stored_rows(screened.rows, ROWS), CELL_KEYS: keys},
+        summary,
+        register.notes,
+        [CheckOutcome(**outcome) for outcome in screened.outcomes],
+    )
+
+
+def _plan(run: Run, _cell: str) -> Work:
+    config = run.config
+    return Work(
+        read_and_screen,
+        files=run.files("losses"),
+        source=config.losses,
+        labels=config.labels,
+        cells=config.cells,
+        money=money(run),
+        expectations=config.expectations,
+    )
+
+
+RAW_LOSSES = Stage("inputs", "1", (ROWS, CELL_KEYS), _plan, checks=LOSS_CHECKS)

@@ -1,0 +1,28 @@
+"""Every stage, in an order in which each follows those that it reads."""
+
+from oprisk_pipeline.stages.bank.bank_capital import BANK_CAPITAL
+from oprisk_pipeline.stages.bank.basel_charges import BASEL_CHARGES
+from oprisk_pipeline.stages.bank.regulatory_capital import REGULATORY_CAPITAL
+from oprisk_pipeline.stages.cells.aggregate_loss import AGGREGATE_LOSS
+from oprisk_pipeline.stages.cells.frequency_fit import FREQUENCY_FIT
+from oprisk_pipeline.stages.cells.severity_fit import SEVERITY_FIT
+from oprisk_pipeline.stages.inputs.income import INCOME
+from oprisk_pipeline.stages.inputs.losses import LOSSES
+from oprisk_pipeline.stages.inputs.raw_losses import RAW_LOSSES
+from oprisk_pipeline.stages.inputs.rejected_losses import REJECTED_LOSSES
+
+CAPITAL_STAGES = (
+    RAW_LOSSES,
+    LOSSES,
+    REJECTED_LOSSES,
+    INCOME,
+    SEVERITY_FIT,
+    FREQUENCY_FIT,
+    AGGREGATE_LOSS,
+    BANK_CAPITAL,
+    BASEL_CHARGES,
+    REGULATORY_CAPITAL,
+)
+ASSESSMENT_STAGES = ()
+STAGES = (*CAPITAL_STAGES, *ASSESSMENT_STAGES)
+TABLES = tuple(table for stage in STAGES for table in stage.tables)

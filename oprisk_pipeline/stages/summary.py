@@ -1,0 +1,42 @@
+"""The summary of a run: what `run --json` prints."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from oprisk_pipeline.config.model import merged
+from oprisk_pipeline.engine import Run, Stage
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.stages.inputs.losses import all_cells
+from oprisk_pipeline.stages.pipeline import ASSESSMENT_STAGES, CAPITAL_STAGES
+
+
+def _flag_fields(flags: Sequence[Flag]) -> dict[str, Any]:
+    notes: dict[str, list[str]] = {}
+    for flag in flags:
+        if flag.message not in notes.setdefault(str(flag), []):
+            notes[flag].append(flag.message)
+    return {"flags": list(notes), "notes": {code: " ".join(said) for code, said in notes.items()}}
+
+
+def summarise(run: Run) -> dict[str, Any]:
+    """Fails unless every result is current. An assessment is included while it still holds."""
+    stages: list[Stage] = [*CAPITAL_STAGES]
+    if run.is_current(ASSESSMENT_STAGES):
+        stages += ASSESSMENT_STAGES
+    summary: dict[str, Any] = {"run_id": run.run_id, "level": run.config.capital.level}
+    cells: dict[str, dict[str, Any]] = {c: {"cell": c, "recomputed": False} for c in all_cells(run)}
+    flags: dict[str, list[Flag]] = {cell: [] for cell in ("", *cells)}
+    bank_flags: list[Flag] = []
+    for stage in stages:
+        for cell, result in run.results(stage).items():
+            flags[cell] += result.flags
+            if stage.group == "bank":
+                bank_flags += result.flags
+            if not cell:
+                summary = merged(summary, result.summary)
+                continue
+            cells[cell] |= result.summary
+            cells[cell]["recomputed"] |= stage in CAPITAL_STAGES and result.run_id == run.run_id
+    summary["bank"] = summary["bank"] | _flag_fields(bank_flags)
+    summary["cells"] = [entry | _flag_fields(flags[cell]) for cell, entry in cells.items()]
+    return summary | _flag_fields(flags[""])

@@ -1,0 +1,95 @@
+"""Small projects and synthetic registers for the tests."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+
+from oprisk_pipeline.config import load_project
+from oprisk_pipeline.config.document import dump_document
+
+ROOT = Path(__file__).parents[1]
+PUBLIC_DATA = ROOT.parent / "shared" / "data"
+needs_public_data = pytest.mark.skipif(
+    not PUBLIC_DATA.is_dir(), reason="the public loss files are not beside this clone"
+)
+REFERENCE_CELLS = json.loads((ROOT / "tests/reference/cells.json").read_text())
+REFERENCE_BANK = json.loads((ROOT / "tests/reference/bank.json").read_text())
+
+SMALL_BANK = {
+    ("retail_banking", "external_fraud"): 400,
+    ("trading_and_sales", "execution_delivery"): 250,
+    ("commercial_banking", "external_fraud"): 4,
+}
+
+
+def synthetic_losses(cells=SMALL_BANK, seed=0, threshold=1000, years=6, sigma=1.5):
+    """Lognormal(8, sigma) losses above the threshold, evenly over the years from 2018."""
+    rng, frames = np.random.default_rng(seed), []
+    for (line, event_type), size in cells.items():
+        amounts = rng.lognormal(8, sigma, 4 * size + 20).round(2)
+        days = rng.integers(0, int(365.25 * years), size)
+        columns = {
+            "date": np.datetime64("2018-01-01") + days,
+            "amount": amounts[amounts >= threshold][:size],
+            "business_line": line,
+            "event_type": event_type,
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)
+
+
+def write_project(folder, losses=None, income=None, /, **settings):
+    folder.mkdir(parents=True, exist_ok=True)
+    (synthetic_losses() if losses is None else losses).to_csv(folder / "losses.csv", index=False)
+    settings["losses"] = {"path": "losses.csv", "threshold": 1000} | settings.get("losses", {})
+    if income:
+        rows = [(year, "retail_banking", income) for year in (2021, 2022, 2023)]
+        frame = pd.DataFrame(rows, columns=["year", "business_line", "gross_income"])
+        frame.to_csv(folder / "income.csv", index=False)
+        settings["income"] = "income.csv"
+    (folder / "oprisk.yaml").write_text(dump_document(settings))
+    return folder
+
+
+def run(folder, changes=None, **options):
+    """Run a project through Dagster in this process, and return its summary."""
+    from oprisk_pipeline.assets.local import run_project
+
+    return run_project(load_project(folder, list((changes or {}).items())), **options)
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "oprisk_pipeline", *map(str, arguments)]
+
+
+def oprisk(*arguments, status=0, **options):
+    """Run the command in a process of its own."""
+    done = subprocess.run(command(*arguments), capture_output=True, encoding="utf-8", **options)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def query(folder, sql, *parameters):
+    with duckdb.connect(folder / "oprisk.duckdb", read_only=True) as connection:
+        return connection.execute(sql, parameters).fetchall()
+
+
+def cell_of(summary, key="bank"):
+    return next(cell for cell in summary["cells"] if cell["cell"] == key)
+
+
+def recomputed(summary):
+    return {cell["cell"] for cell in summary["cells"] if cell["recomputed"]}
+
+
+def figures(summary):
+    """A summary without what tells one run of the same inputs from another."""
+    cells = [{**cell, "recomputed": None} for cell in summary["cells"]]
+    return {"cells": cells, "bank": summary["bank"], "basel": summary["basel"]}
