@@ -14,6 +14,7 @@ from oprisk_pipeline.config import Project
 from oprisk_pipeline.engine import Run
 from oprisk_pipeline.engine.ledger import StoredRun, open_run
 from oprisk_pipeline.resources.files import STATE, scratch_folder
+from oprisk_pipeline.stages.inputs.loss_changes import LOSS_CHANGES
 from oprisk_pipeline.stages.pipeline import CAPITAL_STAGES, TABLES
 
 _SETTINGS = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
@@ -44,8 +45,14 @@ def run_project(
     with open_run(project, TABLES, str(uuid.uuid4()), on_wait) as run:
         run.progress = progress
         mount = Mount(lambda: project, started=run)
-        _execute(run, mount, CAPITAL_JOB, [REPORT] if run.is_current(CAPITAL_STAGES) else None)
+        _execute(run, mount, CAPITAL_JOB, _stale_assets(run))
         return StoredRun(run.warehouse, run.run_id).summary
+
+
+def _stale_assets(run: Run) -> list[str] | None:
+    """With nothing changed, Dagster is spared an event for each cell of each asset."""
+    from_inputs = [stage for stage in CAPITAL_STAGES if stage is not LOSS_CHANGES]
+    return [LOSS_CHANGES.name, REPORT] if run.is_current(from_inputs) else None
 
 
 def _execute(run: Run, mount: Mount, job: str, assets: Sequence[str] | None) -> None:

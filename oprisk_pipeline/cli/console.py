@@ -11,10 +11,19 @@ from rich.table import Table
 from rich.text import Text
 
 from oprisk_pipeline.config import Project
-from oprisk_pipeline.report.wording import family_name, level_name, money, percent
+from oprisk_pipeline.report.wording import (
+    APPROACHES,
+    BINDING,
+    copula_name,
+    family_name,
+    level_name,
+    money,
+    percent,
+)
+from oprisk_pipeline.report.worries import worries
 from oprisk_pipeline.resources.tables import json_ready
 
-_LARGEST_CELLS = 8
+_LARGEST_CELLS, _MOST_WORRIES = 8, 6
 
 
 def terminal(stderr: bool = False) -> Console:
@@ -87,6 +96,28 @@ def print_capital(summary: Mapping[str, Any], project: Project) -> None:
         losses, var = sum(cell["losses"] for cell in rest), sum(cell["var"] for cell in rest)
         rows.append([f"{len(rest)} other cells", "", f"{losses:,}", "", money(var)])
     print_table(["Cell", "Severity", "Losses", "Expected loss", f"VaR {level}"], rows, 2)
-    out.print(f"Bank VaR {money(bank['var'], currency, 4)} ± {percent(bank['var_error'])}")
-    for message in summary["notes"].values():
-        out.print(f"! {message}")
+    out.print(
+        f"Bank VaR {money(bank['var'], currency, 4)} (error {percent(bank['var_error'])}), "
+        f"{copula_name(bank['dependence'])}. Sum of cells {money(bank['sum_of_cells'])}; "
+        f"diversification {percent(bank['diversification'])}."
+    )
+    regulatory = summary["regulatory"]
+    approaches = [
+        [
+            APPROACHES[row["approach"]],
+            row["note"],
+            "-" if row["charge"] is None else money(row["charge"]),
+        ]
+        for row in regulatory["approaches"]
+        if row["charge"] is not None or row["approach"] in ("bia", "tsa", "floor")
+    ]
+    print_table(["Approach", "Basis", "Capital"], approaches, 2)
+    out.print(
+        f"Capital {money(regulatory['capital'], currency, 4)}: {BINDING[regulatory['binding']]}.",
+        style="bold",
+    )
+    found = worries(summary)
+    for worry in found[:_MOST_WORRIES]:
+        out.print(f"! {worry}", soft_wrap=True)
+    more = f"{len(found) - _MOST_WORRIES} more notes are in " if found[_MOST_WORRIES:] else "See "
+    out.print(f"{more}{project.root / 'report.html'}", soft_wrap=True)

@@ -1,25 +1,194 @@
 """Settings of one cell's model. Each can be given for the bank, or for one cell in `overrides`."""
 
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from typing import Any, ClassVar, Literal, Self
 
-from oprisk_pipeline.config.section import Section
+from pydantic import Field, field_validator, model_validator
+
+from oprisk_pipeline.config.section import (
+    Level,
+    NonNegative,
+    Positive,
+    Section,
+    SettingError,
+    Share,
+)
+from oprisk_pipeline.lda.external.bayes import PARAMETERS
+from oprisk_pipeline.lda.fitting.selection import CANDIDATES
+from oprisk_pipeline.lda.laws import frequency_law, severity_law
+from oprisk_pipeline.lda.laws.specs import FREQUENCY_FAMILIES, SEVERITY_FAMILIES
+
+Parametric = Literal[
+    "lognormal",
+    "weibull",
+    "shifted_weibull",
+    "gpd",
+    "pareto",
+    "burr",
+    "gamma",
+    "inverse_gaussian",
+    "gumbel",
+    "g_and_h",
+    "lognormal_gamma",
+    "lognormal_mixture",
+    "gamma_mixture",
+]
+Method = Literal["fft", "panjer", "creditrisk_plus", "monte_carlo", "single_loss"]
 
 
-class FrequencySettings(Section):
-    family: Literal["auto", "poisson", "negative_binomial"] = "auto"
-    """`auto` lets a dispersion test choose."""
+class _FittedOrGiven(Section):
+    """A section that either says how to fit a law, or is the law's spec."""
+
+    families: ClassVar[Mapping[str, Any]]
+    build: ClassVar[Any]
+
+    law: dict[str, Any] | None = None
+    """A whole law, used as it is. Its parameters may also stand directly beside `family`."""
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        given = {"family": given} if isinstance(given, str) else given
+        family = cls.families.get(str(given.get("family"))) if isinstance(given, dict) else None
+        needed = (
+            {f.name for f in fields(family) if f.init and f.default is MISSING} if family else set()
+        )
+        if needed and (needed - cls.model_fields.keys()) & given.keys():
+            cls.build(given)
+            return {"law": given}
+        return given
+
+    @field_validator("law")
+    @classmethod
+    def _possible(cls, law: dict[str, Any] | None) -> dict[str, Any] | None:
+        return law and dict(cls.build(law).spec)
 
 
-class SeveritySettings(Section):
-    family: Literal["auto", "lognormal", "weibull", "gpd"] = "auto"
-    """`auto` fits several and chooses."""
-    min_losses: int = 20
-    """A cell with fewer single losses borrows its severity from a pool."""
+class Credibility(Section):
+    mean: NonNegative | None = None
+    """The outside view of losses a year. If not given: the external count over `bank_years`."""
+    weight: Share | None = None
+    """The weight on that view."""
+    cv: Positive | None = None
+    """Or its coefficient of variation as a gamma prior, from which the weight follows."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.weight is None) == (self.cv is None):
+            raise ValueError("give either weight or cv")
+        return self
+
+
+class FrequencySettings(_FittedOrGiven):
+    families = FREQUENCY_FAMILIES
+    build = staticmethod(frequency_law)
+
+    family: Literal["auto", "poisson", "negative_binomial", "binomial", "empirical"] = "auto"
+    """`auto` lets a dispersion test choose between Poisson and negative binomial."""
+    period: Literal["auto", "day", "week", "month", "quarter", "year"] = "auto"
+    """How losses are counted. `auto` is by year from five years of history, else by month."""
+    extrapolate: bool = False
+    """Use a log-linear trend's mean for next year in place of the historical mean."""
+    credibility: Credibility | None = None
+    """Weigh the cell's own rate against an outside one."""
+
+
+class Belief(Section):
+    mean: float
+    """The parameter's prior mean."""
+    sd: NonNegative
+    """Its prior standard deviation; 0 fixes it."""
+
+
+class SeveritySettings(_FittedOrGiven):
+    families = SEVERITY_FAMILIES
+    build = staticmethod(severity_law)
+
+    family: Literal["auto", Parametric, "spliced", "empirical"] = "auto"
+    """`auto` fits the candidates and chooses."""
+    candidates: list[Literal[Parametric, "spliced"]] = Field(list(CANDIDATES), min_length=1)  # type: ignore[arg-type]
+    """The families that `auto` tries."""
+    estimator: Literal["mle", "pwm", "robust", "quantiles"] = "mle"
+    """`pwm` and `robust` are for a GPD or GPD tail, `quantiles` for g-and-h."""
+    body: Literal[Parametric, "empirical"] = "lognormal"
+    """The body of a splice."""
+    tail: Literal["gpd", "weibull", "g_and_h"] = "gpd"
+    """The tail of a splice."""
+    at: Positive | None = None
+    """The splice point. Chosen from the data if not given."""
+    cap: Positive | None = None
+    """No loss exceeds this."""
+    soft_cap: Positive | None = None
+    """The scale of an exponential taper on the tail."""
+    min_losses: int = Field(20, ge=2)
+    """A cell with fewer borrows its severity from its event type, or else from the bank."""
+    include_below_threshold: bool = False
+    """Let capital cover the losses below the threshold too, as the fitted law implies them."""
+    prior: dict[str, Belief] = {}
+    """Your prior for each parameter of a lognormal, Weibull or GPD, to update with the losses."""
+
+    @model_validator(mode="after")
+    def _prior_fits_family(self) -> Self:
+        names = PARAMETERS.get(self.family, ())
+        if self.prior and set(self.prior) != set(names):
+            wanted = "; ".join(
+                f"{family}: {', '.join(names)}" for family, names in PARAMETERS.items()
+            )
+            raise SettingError(
+                ("prior",), f"set family, and give each of its parameters ({wanted})"
+            )
+        if self.prior and not any(belief.sd for belief in self.prior.values()):
+            raise SettingError(("prior",), "with every sd at 0 this is a whole law; give it as one")
+        for name, belief in self.prior.items():
+            if belief.mean <= 0 and name not in ("mu", "xi"):
+                raise SettingError(("prior", name, "mean"), "should be greater than 0")
+        return self
+
+
+class AggregationSettings(Section):
+    method: Literal[Method, "oprisk_plus"] = "fft"
+    """How the annual loss is computed."""
+    tolerance: Positive | None = None
+    """The relative error to reach. By default 5e-6 for `fft` and 3e-4 for the recursions."""
+    unit: Positive | None = None
+    """The loss unit of `panjer`, `creditrisk_plus` and `oprisk_plus`. Chosen if not given."""
+    draws: int | None = Field(None, ge=100, le=10**8)
+    """The years that `monte_carlo` simulates."""
+    correction: Literal["none", "mean", "second_order"] = "mean"
+    """The variant of `single_loss`."""
+    rounding: Literal["up", "nearest"] = "up"
+    """How `oprisk_plus` puts losses in bands."""
+    per_year: bool = False
+    """Let `oprisk_plus` treat each year alone and average the results."""
+    bounds: bool = False
+    """Also store strict lower and upper bounds on VaR."""
+    cross_check: Literal["auto", "none", Method] = "auto"
+    """The independent method to compare with. `auto` is `panjer` for the FFT, and else the FFT."""
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"method": given} if isinstance(given, str) else given
+
+
+class ExternalUse(Section):
+    method: Literal["pooled", "bayesian", "tail", "none"] = "pooled"
+    """One likelihood for all losses; a prior from the external ones; or an external tail only."""
+    prior_spread: Positive = 2
+    """For `bayesian`: the prior's width, in standard errors of the external fit."""
+    tail_from: Level = 0.95
+    """For `tail`: the share of the cell's own losses that form the body."""
+
+
+class ScenarioUse(Section):
+    weight: Share = 0.5
+    """The weight on the scenarios against the data, from the smallest scenario up."""
+    xi: Positive | None = None
+    """The tail index past the largest scenario. By default that of the last two, at most 0.95."""
 
 
 class CellSettings(Section):
-    frequency: FrequencySettings = FrequencySettings()
-    severity: SeveritySettings = SeveritySettings()
-
-
-Overrides = dict[str, Any]
+    frequency: FrequencySettings = Field(default_factory=FrequencySettings)
+    severity: SeveritySettings = Field(default_factory=SeveritySettings)
+    aggregation: AggregationSettings = Field(default_factory=AggregationSettings)
+    external: ExternalUse | None = None
+    scenarios: ScenarioUse | None = None

@@ -22,7 +22,7 @@ class Rule:
 
 
 # A row that may be a real loss blocks by default; one that is evidently none is quarantined.
-LOSS_RULES = {
+ROW_RULES = {
     "fields_fit_header": Rule("A row has no more fields than the header.", "block"),
     "amount_present": Rule("The amount is not blank.", "quarantine"),
     "numbers_readable": Rule(
@@ -47,6 +47,8 @@ LOSS_RULES = {
         "An aggregated record is at least count x threshold.", "quarantine", _ANY
     ),
     "rows_not_repeated": Rule("Rows were not repeated wholesale.", "block", _ANY),
+}
+SET_RULES = {
     "threshold_as_declared": Rule(
         "Losses do not start well above the threshold.", "warn", _WHOLE_SET
     ),
@@ -55,6 +57,7 @@ LOSS_RULES = {
     "five_years": Rule("The window covers at least five years.", "warn", _WHOLE_SET),
     "no_unit_slip": Rule("No year or file is in another unit than the rest.", "warn", _WHOLE_SET),
 }
+LOSS_RULES = ROW_RULES | SET_RULES
 HISTORY_RULES = {
     "dates_not_in_future": Rule("No loss is dated after today.", "block", _WHOLE_SET),
     "history_unchanged": Rule("No loss of the last run has changed or gone.", "warn", _WHOLE_SET),
@@ -65,7 +68,14 @@ INCOME_RULES = {
     "income_not_repeated": Rule("No year and line appear twice.", "block", _ANY),
     "income_three_years": Rule("The last three years are all there.", "block", _WHOLE_SET),
 }
-RULES = LOSS_RULES | HISTORY_RULES | INCOME_RULES
+SCENARIO_RULES = {
+    "scenario_readable": Rule(
+        "A scenario has an amount and a number of years above zero.", "block"
+    ),
+    "scenario_cell_known": Rule("A scenario's cell is one of the model's.", "block"),
+    "scenarios_consistent": Rule("In a cell, a larger loss is stated to be rarer.", "block"),
+}
+RULES = LOSS_RULES | HISTORY_RULES | INCOME_RULES | SCENARIO_RULES
 
 
 class OwnExpectation(Section):

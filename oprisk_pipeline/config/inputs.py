@@ -89,7 +89,7 @@ class WindowSetting(Section):
 
 
 class Losses(Source):
-    roles = (
+    roles: ClassVar[tuple[str, ...]] = (
         "amount",
         *DATE_ROLES,
         *LABEL_ROLES,

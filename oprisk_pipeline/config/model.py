@@ -2,15 +2,20 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import Field
 
-from oprisk_pipeline.config.bank import Capital, Dependence
-from oprisk_pipeline.config.cells import CellSettings
+from oprisk_pipeline.config.assessment import Assessment
+from oprisk_pipeline.config.bank import Basel3, Capital, Dependence, Ima, InsurancePolicy, Scorecard
+from oprisk_pipeline.config.cells import CellSettings, ExternalUse, ScenarioUse
 from oprisk_pipeline.config.expectations import Expectations
 from oprisk_pipeline.config.inputs import Cells, Income, Labels, Losses, PriceIndex, Rates, Source
+from oprisk_pipeline.config.outside import External, Scenarios
 from oprisk_pipeline.config.platform import ComputeSettings, Schedule, Sensor
+from oprisk_pipeline.config.section import Section
+
+_USES: dict[str, type[Section]] = {"external": ExternalUse, "scenarios": ScenarioUse}
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -32,6 +37,10 @@ class Config(CellSettings):
     losses: Losses
     income: Income | None = None
     """Gross income in long form: year, business_line, gross_income."""
+    external: External | None = None
+    """Other banks' losses. They are read like your own, and never enter your counts."""
+    scenarios: Scenarios | None = None
+    """Experts' scenarios: business_line, event_type, amount, years."""
     rates: Rates | None = None
     """Units of the reporting currency for one of each other: currency, rate and optionally date."""
     price_index: PriceIndex | None = None
@@ -43,29 +52,62 @@ class Config(CellSettings):
     overrides: dict[str, CellSettings] = {}
     """Settings, or a whole law, for single cells."""
     dependence: Dependence = Field(default_factory=Dependence)
+    insurance: dict[str, InsurancePolicy] = {}
+    """A policy for each insured cell."""
     capital: Capital = Field(default_factory=Capital)
+    basel3: Basel3 | None = None
+    """The Basel III standardised approach."""
+    ima: Ima | None = None
+    """The internal measurement approach."""
+    scorecard: dict[str, Scorecard] = {}
+    """The scorecard approach: exposure x weight x score, summed over these entries."""
+    assessment: Assessment = Field(default_factory=Assessment)
     seed: int = Field(0, ge=0, lt=2**63)
     """The seed of every random stream."""
     schedule: Schedule = Field(default_factory=Schedule)
     sensor: Sensor = Field(default_factory=Sensor)
     compute: ComputeSettings = Field(default_factory=ComputeSettings)
 
+    @classmethod
+    def section(cls, name: str) -> type[Section]:
+        """The kind of section under `name`, or the plain kind if there is none."""
+        kind = cls.model_fields[name].annotation if name in cls.model_fields else None
+        kinds = (each for each in (kind, *get_args(kind)) if isinstance(each, type))
+        return next((each for each in kinds if issubclass(each, Section)), Section)
+
     @property
     def sources(self) -> dict[str, Source]:
         return {name: value for name, value in self if isinstance(value, Source)}
 
     def for_cell(self, cell: str) -> CellSettings:
-        override = self.overrides.get(cell, CellSettings.model_construct(set()))
+        """The bank's settings with the cell's overrides, and without those that name files."""
         sections = {}
         for name in CellSettings.model_fields:
-            sections[name] = getattr(self, name)
-            if name in override.model_fields_set:
-                own = getattr(override, name)
-                given = {setting: getattr(own, setting) for setting in own.model_fields_set}
-                sections[name] = sections[name].model_copy(update=given)
+            general, own = getattr(self, name), getattr(self.overrides.get(cell), name, None)
+            if general is not None and name in _USES:
+                kind = _USES[name]
+                general = kind.model_construct(
+                    **{key: getattr(general, key) for key in kind.model_fields}
+                )
+            if general is not None and own is not None:
+                given = {key: getattr(own, key) for key in own.model_fields_set}
+                # A family of the cell's own replaces a law or a prior that was meant for another.
+                if "family" in given and given["family"] != general.family:
+                    given = {"law": None} | ({"prior": {}} if name == "severity" else {}) | given
+                general = general.model_copy(update=given)
+            sections[name] = general
         return CellSettings.model_construct(**sections)
 
     @property
     def named_cells(self) -> dict[str, list[str]]:
         """The cells that each setting refers to. Only the losses can tell whether they exist."""
-        return {"overrides": list(self.overrides)}
+        return {
+            "overrides": list(self.overrides),
+            "insurance": list(self.insurance),
+            "dependence.order": self.dependence.order or [],
+            "ima.cells": list(self.ima.cells) if self.ima else [],
+            **{
+                f"assessment.what_if.{name}": each.cells
+                for name, each in self.assessment.what_if.items()
+            },
+        }

@@ -51,7 +51,7 @@ def with_changes(settings: Mapping[str, Any], changes: Changes) -> dict[str, Any
         for part in reversed(inner):
             value = {part: value}
         if isinstance(value, dict) and isinstance(result.get(section), str | list):
-            result[section] = {"path": result[section]} if section != "cells" else {}
+            result[section] = Config.section(section).expand(result[section])
         result = merged(result, {section: value})
     return result
 

@@ -29,6 +29,7 @@ _SHARES = np.array(
 _SIGMAS = (2.1, 1.5, 1.6, 2.2, 1.9, 1.7, 1.9)
 _LINE_SIZES = (0.8, 0.5, 0.0, 0.5, 0.0, 0.2, 0.4, 0.1)
 _GPD_EVENT_TYPE = 4
+_EXTERNAL_CELLS = (0, 3, 7, 10, 21, 45)
 
 
 def true_severity(line: int, event_type: int, threshold: float = THRESHOLD) -> Severity:
@@ -82,8 +83,49 @@ def draw_income(total_losses: int, seed: int) -> pd.DataFrame:
     rng = random_stream(seed, "demo", "income")
     shares = (0.06, 0.16, 0.38, 0.20, 0.05, 0.03, 0.06, 0.06)
     rows = [
-        (year, line, round(total_losses * 3e5 * share * rng.normal(1, 0.06), -3))
+        (year, line, round(total_losses * 1.8e5 * share * rng.normal(1, 0.06), -3))
         for year in range(FIRST_YEAR + YEARS - 3, FIRST_YEAR + YEARS)
         for line, share in zip(BUSINESS_LINES.keys, shares, strict=True)
     ]
     return pd.DataFrame(rows, columns=["year", "business_line", "gross_income"])
+
+
+def draw_external(total: int, seed: int) -> pd.DataFrame:
+    """Peers with the same laws, who report only losses above a threshold that they do not state."""
+    rng = random_stream(seed, "demo", "external")
+    cells = np.repeat(_EXTERNAL_CELLS, max(total // 400, 30))
+    amounts = [
+        true_severity(cell // 7, cell % 7, 250_000).sample(1, rng)[0] for cell in cells.tolist()
+    ]
+    dates = np.datetime64(f"{FIRST_YEAR}-01-01") + rng.integers(0, 365 * YEARS, len(cells))
+    columns = {
+        "Date": dates,
+        **labelled(cells),
+        "Gross loss": np.round(amounts, 2),
+        "Source": "Synthetic peer",
+    }
+    return pd.DataFrame(columns)
+
+
+def scenarios() -> pd.DataFrame:
+    rows = [
+        ("Trading & Sales", "Internal Fraud", 5_000_000, 10, "Synthetic: unauthorised trading"),
+        ("Trading & Sales", "Internal Fraud", 40_000_000, 100, "Synthetic: a rogue trader"),
+        (
+            "Agency Services",
+            "Damage to Physical Assets",
+            1_000_000,
+            20,
+            "Synthetic: an office fire",
+        ),
+        (
+            "Agency Services",
+            "Damage to Physical Assets",
+            8_000_000,
+            200,
+            "Synthetic: a vault floods",
+        ),
+    ]
+    return pd.DataFrame(
+        rows, columns=["Business line", "Event type", "Amount", "Years", "Description"]
+    )

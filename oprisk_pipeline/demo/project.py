@@ -14,7 +14,25 @@ losses:
   path: losses.csv
   threshold: {threshold}
 income: income.csv
+external: external.csv      # peers' losses, whose threshold is estimated
+scenarios: scenarios.csv
 cells: basel
+severity: {{family: auto}}
+dependence: {{copula: student, df: 4, correlation: estimate}}
+insurance:
+  commercial_banking/clients_products:
+    {{deductible: 1000000, limit: 50000000, annual_limit: 75000000, haircut: 0.2}}
+capital:
+  level: 0.999
+  floor: {{basis: tsa, share: 0.75}}
+basel3: {{business_indicator: {indicator}}}
+ima: {{gamma: 2}}
+scorecard:
+  whole_bank: {{exposure: {indicator}, weight: 0.1, score: 1.1}}
+assessment:
+  what_if:
+    more_fraud: {{cells: [retail_banking/external_fraud], frequency: 1.5}}
+    a_large_fine: {{cells: [retail_banking/clients_products], extra_loss: 200000000}}
 """
 
 
@@ -23,6 +41,8 @@ def write_demo(folder: Path, losses: int, seed: int) -> None:
     tables = {
         "losses.csv": bank.draw_losses(losses, seed),
         "income.csv": bank.draw_income(losses, seed),
+        "external.csv": bank.draw_external(losses, seed),
+        "scenarios.csv": bank.scenarios(),
     }
     is_demo = config.is_file() and config.read_bytes().startswith(_HEADING.encode())
     for name in (CONFIG_NAME, *tables):
@@ -31,6 +51,8 @@ def write_demo(folder: Path, losses: int, seed: int) -> None:
                 f"{folder / name} exists and is not the demo's; choose another folder"
             )
     folder.mkdir(parents=True, exist_ok=True)
-    config.write_bytes((_HEADING + _SETTINGS.format(threshold=bank.THRESHOLD)).encode())
+    config.write_bytes(
+        (_HEADING + _SETTINGS.format(threshold=bank.THRESHOLD, indicator=losses * 200_000)).encode()
+    )
     for name, table in tables.items():
         table.to_csv(folder / name, index=False, lineterminator="\n")

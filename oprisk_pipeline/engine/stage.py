@@ -24,6 +24,15 @@ class Deferred:
     identity: Any
     load: Callable[[], Any]
 
+    @staticmethod
+    def of(build: Callable[..., Any], /, **parts: Any) -> Deferred:
+        """`build(**parts)`, where any part may itself be deferred."""
+        deferred = {name: part for name, part in parts.items() if isinstance(part, Deferred)}
+        return Deferred(
+            parts | {name: part.identity for name, part in deferred.items()},
+            lambda: build(**parts | {name: part.load() for name, part in deferred.items()}),
+        )
+
 
 @dataclass(frozen=True)
 class CheckOutcome:
@@ -49,22 +58,9 @@ class Work:
     """A pure function and its arguments. It sees nothing that is not in its fingerprint."""
 
     def __init__(self, function: Callable[..., Output], /, **arguments: Any) -> None:
-        self._function = function
-        self._arguments = arguments
-
-    @property
-    def identity(self) -> dict[str, Any]:
-        return {
-            name: value.identity if isinstance(value, Deferred) else value
-            for name, value in self._arguments.items()
-        }
-
-    def loaded(self) -> Callable[[], Output]:
-        arguments = {
-            name: value.load() if isinstance(value, Deferred) else value
-            for name, value in self._arguments.items()
-        }
-        return partial(self._function, **arguments)
+        call = Deferred.of(partial(partial, function), **arguments)
+        self.identity: dict[str, Any] = call.identity
+        self.loaded: Callable[[], Callable[[], Output]] = call.load
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,7 @@ class _Reaches(ColumnPairMapMetricProvider):
     condition_metric_name = "column_pair_values.oprisk_reaches"
     condition_value_keys = ()
 
-    @column_pair_condition_partial(engine=PandasExecutionEngine)
+    @column_pair_condition_partial(engine=PandasExecutionEngine)  # type: ignore[untyped-decorator]
     def _pandas(cls, amounts: pd.Series, limits: pd.Series, **_: Any) -> pd.Series:  # noqa: N805
         # Summing postings or converting a currency can cost the last digit.
         return ~(amounts < limits * (1 - 1e-12))
@@ -90,7 +90,7 @@ class _Symptom(TableMetricProvider):
     metric_name = "table.oprisk_symptom"
     value_keys = ("symptom", "years")
 
-    @metric_value(engine=PandasExecutionEngine)  # type: ignore[untyped-decorator]
+    @metric_value(engine=PandasExecutionEngine)
     def _pandas(
         cls,  # noqa: N805
         execution_engine: PandasExecutionEngine,

@@ -106,13 +106,16 @@ def cell_scheme(cells: Cells, labels: Labels, tables: Sequence[SourceTable] = ()
         return CellScheme(["cell"], [values], cells.groups)
     present = [role for role in LABEL_ROLES if not tables or any(role in t.roles for t in tables)]
     axes = _SCHEMES.get(cells.scheme, present)
-    for table, role in product(tables, axes):
+    return CellScheme(axes, [axis_keys(role, labels) for role in axes], cells.groups)
+
+
+def require_axes(table: SourceTable, axes: Sequence[str]) -> None:
+    for role in axes:
         if role not in table.roles:
             raise DataError(
                 f"{table.name} has no {role} column, which the cells need; "
                 f"set {table.layout.setting}.columns.{role}, or choose other cells"
             )
-    return CellScheme(axes, [axis_keys(role, labels) for role in axes], cells.groups)
 
 
 def _distinct(columns: Iterable[pd.Series]) -> set[str]:

@@ -27,7 +27,7 @@ _MONTH_NAMES = (
 _IGNORED = "monday tuesday wednesday thursday friday saturday sunday mon tue wed thu fri sat sun"
 _IGNORED_WORDS = {*_IGNORED.split(), "st", "nd", "rd", "th", "of", "de", "fy"}
 # The day is the one that was written down, whatever the time and its zone.
-_TIME = r"(?i)(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*[a-z]{0,4}\s*(?:[-+][\d:]+)?$"
+_TIME = r"(?:T|,? +)[0-9]{1,2}:[0-9][0-9][0-9:.,]* *(?:[AaPp][Mm])? *[A-Z]{0,4} *(?:[-+][0-9:]+)?$"
 _EXCEL_EPOCH = date(1899, 12, 30)
 _POSITIONS = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
 
@@ -47,7 +47,7 @@ class Dates:
 def parse_dates(text: pd.Series, order: str | None, fallback: str | None = None) -> Dates:
     """`order` is the user's setting; `fallback` is used only where the values cannot decide."""
     days = text.str.replace(_TIME, "", regex=True).str.replace(
-        r"^(\d{4,5})[.,]\d{3,}$", r"\1", regex=True
+        r"^([0-9]{5})[.,][0-9]+$", r"\1", regex=True
     )
     codes, distinct = pd.factorize(days)
     spellings = list(distinct)

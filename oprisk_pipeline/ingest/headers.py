@@ -15,7 +15,8 @@ _USUAL = {
     "amount": (
         "gross loss amount, gross loss, gross amount, gross loss amt, bruttoverlust, perte brute",
         (
-            "loss amount, loss, amount, losses, loss amt, loss value, betrag, verlust, "
+            "loss amount, loss, amount, at least, loss at least, losses, loss amt, loss "
+            "value, betrag, verlust, "
             "montant, importe"
         ),
         "total loss, total amount, total, severity, value",
@@ -63,7 +64,11 @@ _USUAL = {
     "years": (
         "years, once in years, once in n years, return period, return period years, once in",
     ),
+    "cell": ("cell, unit of measure",),
     "description": ("description, scenario, name",),
+}
+_SQUASHED = {
+    tier: {squash(name) for name in tier.split(",")} for tiers in _USUAL.values() for tier in tiers
 }
 
 
@@ -98,7 +103,7 @@ class Layout:
         names = {n: squash(header_currency(name)[0]) for n, name in enumerate(headers)}
         for role in (role for role in self.source.roles if role not in self._given):
             for tier in _USUAL[role]:
-                usual = tier.replace(" ", "").split(",")
+                usual = _SQUASHED[tier]
                 if matches := [n for n in names if names[n] in usual and n not in taken]:
                     found[role] = matches
                     break

@@ -17,6 +17,7 @@ from oprisk_pipeline.ingest.cells import (
     cell_scheme,
     column_cells,
     read_labels,
+    require_axes,
 )
 from oprisk_pipeline.ingest.grid import check_size
 from oprisk_pipeline.ingest.headers import Layout
@@ -89,9 +90,12 @@ def read_register(
     cells: Cells,
     money: Money,
     setting: str = "losses",
+    scheme: CellScheme | None = None,
 ) -> Register:
     tables = read_loss_tables(files, source, cells, setting)
-    scheme = cell_scheme(cells, labels, tables)
+    scheme = scheme or cell_scheme(cells, labels, tables)
+    for table in tables:
+        require_axes(table, scheme.axes)
     frames = [_read_rows(table, source, labels, scheme, money) for table in tables]
     rows = pd.concat(frames, ignore_index=True)
     currency = money.reporting_currency(rows)
@@ -136,6 +140,7 @@ def _read_rows(
     for axis in reversed(scheme.axes):
         rows.loc[rows[axis] == "", "bad_label"] = axis
     rows["cell"] = scheme.assign(rows)
+    rows.loc[(rows["cell"] == "") & (rows["bad_label"] == ""), "bad_label"] = "cell"
     for role in ("id", "event_id"):
         rows[role] = table.text(role).where(table.filled(role), "")
     rows["source"], rows["reason"] = table.text("source"), table.text("exclusion_reason")

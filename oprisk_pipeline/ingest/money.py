@@ -37,6 +37,19 @@ def read_currencies(
     return pd.Series(settled.take(codes), marks.index)
 
 
+def amounts_in(currency: str | None, table: SourceTable, role: str) -> pd.Series:
+    """A column that must be in the reporting currency already. NaN where it cannot be read."""
+    numbers = table.numbers(role)
+    stated = read_currencies(table, role, numbers.currencies, currency)
+    currency = currency or next((code for code in stated if code), None)
+    if (foreign := ~stated.isin(["", currency])).any():
+        place = table.place(foreign.idxmax(), role)
+        raise DataError(
+            f"{place}: the amount is in {stated[foreign].iloc[0]}; give it in {currency}"
+        )
+    return (numbers.values * table.layout.source.unit).mask(table.overlong)
+
+
 def _dated_values(files: Sequence[File], layout: Layout, role: str) -> pd.DataFrame:
     tables, frames = [read_table(file, layout) for file in files], []
     require_rows(tables)

@@ -1,12 +1,14 @@
 """Shared types, and validators that name the bad argument."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from oprisk_pipeline.errors import suggest
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -35,6 +37,24 @@ def require_number(
         if not holds:
             raise ValueError(f"{name} must be {words} {limit:g}, not {number:g}")
     return number
+
+
+def require_numbers(name: str, values: Any, **limits: float) -> tuple[float, ...]:
+    if not isinstance(values, list | tuple | np.ndarray) or len(values) == 0:
+        raise ValueError(f"{name} must be a list of at least one number")
+    return tuple(require_number(name, value, **limits) for value in values)
+
+
+def require_whole(name: str, value: object, at_least: float, at_most: float = math.inf) -> int:
+    number = require_number(name, value, at_least=at_least, at_most=at_most)
+    if not number.is_integer():
+        raise ValueError(f"{name} must be a whole number, not {number:g}")
+    return int(number)
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f'unknown {name} "{value}"; {suggest(value, choices)}')
 
 
 def require_level(level: object) -> float:

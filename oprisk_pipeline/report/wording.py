@@ -5,6 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 _SCALES = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"))
+APPROACHES = {
+    "lda_gross": "Loss model, gross",
+    "lda": "Loss model",
+    "bia": "Basic indicator",
+    "tsa": "Standardised (TSA)",
+    "basel3": "Basel III standardised",
+    "ima": "Internal measurement",
+    "scorecard": "Scorecard",
+    "floor": "Floor",
+}
+BINDING = {"lda": "the loss model binds", "floor": "the floor binds"}
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -39,3 +50,20 @@ def family_name(spec: Mapping[str, Any] | None) -> str:
     if spec["family"] == "spliced":
         return f"{family_name(spec['body'])} + {family_name(spec['tail'])}"
     return str(spec["family"]).replace("_", " ")
+
+
+def copula_name(spec: Mapping[str, Any]) -> str:
+    name = str(spec["copula"])
+    if name in ("independent", "comonotonic", "gamma_factor"):
+        return {"gamma_factor": "one gamma factor on all frequencies"}.get(name, f"{name} cells")
+    correlation = spec.get("correlation")
+    details = [f"{spec['df']:g} degrees of freedom"] if "df" in spec else []
+    details += [f"theta {spec['theta']:g}"] if "theta" in spec else []
+    if correlation is not None:
+        details.append(
+            "a correlation matrix"
+            if isinstance(correlation, list)
+            else f"correlation {correlation:.2g}"
+        )
+    title = name if name == "empirical" else name.title()
+    return f"{title} copula" + (f" with {' and '.join(details)}" if details else "")

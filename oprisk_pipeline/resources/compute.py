@@ -1,6 +1,5 @@
 """Where independent pieces of work run: here, in worker processes or on a Dask cluster."""
 
-import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -10,6 +9,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from oprisk_pipeline.errors import ConfigError, OpriskError
+from oprisk_pipeline.lda.streams import usable_cores
 
 T = TypeVar("T")
 
@@ -31,8 +31,7 @@ def _call(work: Callable[[], T]) -> T:
 class Compute(ExitStack):
     def __init__(self, workers: int | None = None, dask: str | None = None) -> None:
         super().__init__()
-        usable = getattr(os, "sched_getaffinity", None)
-        self.workers = workers or (len(usable(0)) if usable else os.cpu_count() or 1)
+        self.workers = workers or usable_cores()
         self._scheduler = dask
 
     def map(self, works: Sequence[Callable[[], T]]) -> Iterator[T]:

@@ -80,7 +80,7 @@ class Table:
         is_frame = isinstance(rows, pd.DataFrame)
         given = set(rows) if is_frame else {k for row in rows for k in row}
         if unknown := given - self.types.keys():
-            raise KeyError(f"{self.name} has no column {sorted(unknown)}")
+            raise KeyError(f"{self.name} has no column {unknown}")
         arrays = []
         for name, kind in self.types.items():
             if name not in given:

@@ -2,24 +2,36 @@
 
 from oprisk_pipeline.stages.bank.bank_capital import BANK_CAPITAL
 from oprisk_pipeline.stages.bank.basel_charges import BASEL_CHARGES
+from oprisk_pipeline.stages.bank.capital_allocation import CAPITAL_ALLOCATION
+from oprisk_pipeline.stages.bank.dependence import DEPENDENCE
+from oprisk_pipeline.stages.bank.insured_capital import INSURED_CAPITAL
 from oprisk_pipeline.stages.bank.regulatory_capital import REGULATORY_CAPITAL
 from oprisk_pipeline.stages.cells.aggregate_loss import AGGREGATE_LOSS
 from oprisk_pipeline.stages.cells.frequency_fit import FREQUENCY_FIT
 from oprisk_pipeline.stages.cells.severity_fit import SEVERITY_FIT
+from oprisk_pipeline.stages.inputs.external_losses import EXTERNAL_LOSSES
 from oprisk_pipeline.stages.inputs.income import INCOME
+from oprisk_pipeline.stages.inputs.loss_changes import LOSS_CHANGES
 from oprisk_pipeline.stages.inputs.losses import LOSSES
 from oprisk_pipeline.stages.inputs.raw_losses import RAW_LOSSES
 from oprisk_pipeline.stages.inputs.rejected_losses import REJECTED_LOSSES
+from oprisk_pipeline.stages.inputs.scenarios import SCENARIOS
 
 CAPITAL_STAGES = (
     RAW_LOSSES,
     LOSSES,
     REJECTED_LOSSES,
+    LOSS_CHANGES,
+    EXTERNAL_LOSSES,
+    SCENARIOS,
     INCOME,
     SEVERITY_FIT,
     FREQUENCY_FIT,
     AGGREGATE_LOSS,
+    DEPENDENCE,
     BANK_CAPITAL,
+    CAPITAL_ALLOCATION,
+    INSURED_CAPITAL,
     BASEL_CHARGES,
     REGULATORY_CAPITAL,
 )

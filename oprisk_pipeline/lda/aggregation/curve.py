@@ -1,50 +1,105 @@
 """The whole law of the annual loss, tabulated from the body far into the tail."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk_pipeline.lda.aggregation.lattice import lattice_survival, span_for
+from oprisk_pipeline.lda.aggregation.lattice import Total, at_midpoints, coarsen
+from oprisk_pipeline.lda.aggregation.refinement import quantile
 from oprisk_pipeline.lda.arguments import Floats
 from oprisk_pipeline.lda.laws import Frequency, Severity
 
 _SMALLEST_SURVIVAL = 1e-10
-_SIZE = 2**13
-_ZOOM = 4
+_TOLERANCE = 3e-5
+# Each grid is read between these shares of its span, and the next is four times shorter.
+_FROM, _TO = 0.1, 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Increasing amounts from 0, and their cumulative hazards: minus the log-survival."""
+    """Increasing amounts and their hazards, which are minus the log-survival.
+
+    Below the first amount the loss is zero. Past the last, the tail is a power of index `xi`.
+    """
 
     amounts: Floats
     hazards: Floats
+    xi: float
 
     def sf(self, amount: ArrayLike) -> Floats:
         amounts = np.asarray(amount, dtype=float)
-        return np.asarray(np.exp(-np.interp(amounts, self.amounts, self.hazards, 0, np.inf)))
+        further = np.log(np.maximum(amounts / self.amounts[-1], 1)) / self.xi
+        hazards = np.interp(amounts, self.amounts, self.hazards) + further
+        return np.where(amounts < 0, 1.0, np.exp(-hazards))[()]
 
     def isf(self, survival: ArrayLike) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.interp(-np.log(survival), self.hazards, self.amounts))
+        with np.errstate(all="ignore"):
+            hazards = -np.log(np.asarray(survival, dtype=float))
+            further = np.exp(self.xi * np.maximum(hazards - self.hazards[-1], 0))
+            inside = np.interp(hazards, self.hazards, self.amounts)
+            return np.where(hazards <= self.hazards[0], 0.0, inside * further)[()]
+
+    @cached_property
+    def _excess_means(self) -> Floats:
+        survivals = np.exp(-self.hazards)
+        areas = np.diff(self.amounts) * np.sqrt(survivals[1:] * survivals[:-1])
+        return np.append(np.cumsum(areas[::-1])[::-1], 0)
+
+    def excess_mean(self, amount: float) -> float:
+        """E[(loss - amount)+]."""
+        if self.xi >= 1:
+            return math.inf
+        end = max(amount, self.amounts[-1])
+        power_tail = end * self.sf(end) * self.xi / (1 - self.xi)
+        before = max(self.amounts[0] - amount, 0) * self.sf(0)
+        return float(before + np.interp(amount, self.amounts, self._excess_means) + power_tail)
 
 
+@lru_cache(maxsize=128)
 def survival_curve(frequency: Frequency, severity: Severity) -> Curve:
     """Join grids of falling span, each used where it is the finest."""
     some_loss = frequency.chance_of_loss
-    if some_loss <= _SMALLEST_SURVIVAL:
-        return Curve(np.zeros(1), np.full(1, np.inf))
-    span = span_for(frequency, severity, _SMALLEST_SURVIVAL)
-    used = np.arange(int(0.65 * _SIZE / _ZOOM), int(0.65 * _SIZE))
-    amounts, survivals = [], []
-    for _ in range(200):
-        on_grid = lattice_survival(frequency, severity, span, _SIZE)[used]
-        amounts.append((used + 0.5) * span / _SIZE)
-        survivals.append(on_grid)
-        if on_grid[0] > some_loss * (1 - 1e-4):
+    if some_loss <= 10 * _SMALLEST_SURVIVAL:
+        return Curve(np.ones(1), np.full(1, np.inf), 1e-3)
+    total, least = Total([(frequency, severity)]), severity.support[0]
+    span = quantile(total, _SMALLEST_SURVIVAL, 1e-2).value / _TO
+    pieces: list[tuple[Floats, Floats]] = []
+    while len(pieces) < 200:
+        pieces.insert(0, _piece(total, span))
+        if pieces[0][1][0] > some_loss * (1 - 1e-6) or _FROM * span <= least:
             break
-        span /= _ZOOM
-    falling = np.minimum.accumulate(np.concatenate([[some_loss], *survivals[::-1]]))
-    hazards = -np.log(np.maximum(falling, _SMALLEST_SURVIVAL / 1e3))
-    return Curve(np.concatenate([[0.0], *amounts[::-1]]), hazards)
+        span *= _FROM / _TO
+    amounts, survivals = (np.concatenate(each) for each in zip(*pieces, strict=True))
+    survivals = np.minimum.accumulate(np.append(some_loss, survivals[amounts > least]))
+    amounts = np.append(least, amounts[amounts > least])
+    kept = survivals > _SMALLEST_SURVIVAL / 10
+    amounts, hazards = amounts[kept], -np.log(survivals[kept])
+    if amounts[-1] == 0 or len(amounts) < 2:
+        return Curve(np.array([least or span * _TO]), hazards[:1], 1e-3)
+    earlier = max(np.interp(hazards[-1] - 1, hazards, amounts), amounts[1])
+    slope = max(math.log(amounts[-1] / earlier), 1e-3)
+    return Curve(amounts, hazards, slope if severity.tail_index >= 1 else min(slope, 0.999))
+
+
+def _piece(total: Total, span: float) -> tuple[Floats, Floats]:
+    size = 2**11
+    while True:
+        [moments] = total.moments(span, size)
+        fine, coarse = (
+            at_midpoints(total.survivals([each])) for each in (moments, coarsen(moments))
+        )
+        used = np.arange(int(_FROM * size / 2), int(_TO * size / 2))
+        between = (
+            9 * (fine[2 * used] + fine[2 * used + 1]) - fine[2 * used - 1] - fine[2 * used + 2]
+        ) / 16
+        # The larger of the survival and of x times the density: either may measure the error.
+        scale = np.maximum(between, 2 * used * (fine[2 * used] - fine[2 * used + 1]))
+        wrong = np.abs(between - coarse[used]) > _TOLERANCE * scale + 1e-14
+        # A kink spoils a few points on any grid; a law that is not resolved spoils a run of them.
+        if (wrong.sum() <= 12 and np.abs(between - coarse[used]).max() < 0.01) or size >= 2**16:
+            points = np.arange(math.ceil(_FROM * size - 0.5), math.ceil(_TO * size - 0.5))
+            return (points + 0.5) * span / size, fine[points]
+        size *= 2

@@ -1,47 +1,44 @@
-"""VaR and shortfall by FFT, on a grid that is refined until they settle."""
+"""VaR and shortfall by FFT."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk_pipeline.flags import Flag
-from oprisk_pipeline.lda.aggregation.annual_loss import AnnualLoss, Tail
-from oprisk_pipeline.lda.aggregation.lattice import lattice_survival, span_for
-from oprisk_pipeline.lda.arguments import require_number
+from oprisk_pipeline.lda.aggregation.annual_loss import AnnualLoss, Tail, tolerance_flags
+from oprisk_pipeline.lda.aggregation.lattice import Total, share_of_survivals, survivals_of
+from oprisk_pipeline.lda.aggregation.refinement import quantile
+from oprisk_pipeline.lda.arguments import require_number, require_whole
 
-_SIZES = [2**power for power in range(10, 22)]
+TOLERANCE = 5e-6
+
+
+def exact_tail(total: Total, level: float, tolerance: float = TOLERANCE) -> Tail:
+    found = quantile(total, 1 - level, tolerance)
+    return Tail(found.value, found.error, found.shortfall, tolerance_flags(found.error, tolerance))
 
 
 @dataclass(frozen=True)
 class Fft(AnnualLoss):
-    tolerance: float = 5e-6
+    tolerance: float = TOLERANCE
 
     def __post_init__(self) -> None:
         require_number("tolerance", self.tolerance, above=0)
 
     def _solve(self, level: float) -> Tail:
-        span = span_for(self.frequency, self.severity, 1 - level)
-        previous, change, error = math.inf, math.inf, math.inf
-        for size in _SIZES:
-            var, limited_mean = self._on_grid(1 - level, span, size)
-            # Two grids can agree by chance, so the change before also counts.
-            change, earlier_change = abs(var - previous) / var, change
-            error, previous = max(change, earlier_change / 4), var
-            if error <= self.tolerance:
-                break
-        flags = []
-        if error > self.tolerance:
-            message = f"VaR is only good to {error:.1e}, against {self.tolerance:.1e} asked for."
-            flags.append(Flag("tolerance_not_met", message))
-        return Tail(var, error, var + (self.mean - limited_mean) / (1 - level), tuple(flags))
+        return exact_tail(Total([(self.frequency, self.severity)]), level, self.tolerance)
 
-    def _on_grid(self, survival: float, span: float, size: int) -> tuple[float, float]:
-        """The quantile, and the mean of the total limited to it."""
-        step = span / size
-        survivals = lattice_survival(self.frequency, self.severity, span, size)
-        after = max(int((survivals <= survival).argmax()), 1)
-        high, low = survivals[after - 1], survivals[after]
-        position = after - 0.5 + (high - survival) / (high - low)
-        limited_mean = np.sum(survivals[:after]) + (position - after) * survival
-        return float(position * step), float(limited_mean * step)
+    def bounds(self, level: float, size: int = 2**18) -> tuple[float, float]:
+        """Strict limits on VaR, from rounding every loss down and up to a grid of `size` points.
+
+        They lie about (losses a year) x VaR / size apart.
+        """
+        size, var = 2 * (require_whole("size", size, 64, 2**24) // 2), self.var(level)
+        if var == 0:
+            return 0.0, 0.0
+        step, limits = 2 * var / size, []
+        beyond = self.severity.sf(step * np.arange(size + 1))
+        for one_loss, margin in ((beyond[1:], 1 + 1e-7), (beyond[:-1], 1 - 1e-7)):
+            total = survivals_of(self.frequency.at_least_one(share_of_survivals(one_loss)))
+            reached = total[: size * 3 // 4] <= (1 - level) * margin
+            limits.append(step * int(reached.argmax()) if reached.any() else np.inf)
+        return limits[0], limits[1]

@@ -1,42 +1,127 @@
-"""The annual loss on an evenly spaced grid, by a tilted Fourier transform."""
+"""Totals of losses on an evenly spaced grid, by a tilted Fourier transform."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
-from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.arguments import Complexes, Floats
 from oprisk_pipeline.lda.laws import Frequency, Severity
+from oprisk_pipeline.lda.laws.frequency import one_minus_exp
+from oprisk_pipeline.lda.laws.quadrature import panel_nodes
 
 # Mass that wraps round the grid is damped by exp(-tilt); rounding error grows with exp(tilt).
 _TILT = 18.0
 
 
-def lattice_survival(frequency: Frequency, severity: Severity, span: float, size: int) -> Floats:
-    """P(total > j step) for j below `size`, with each loss spread between its two neighbours.
+@lru_cache(maxsize=12)
+def _tilt(size: int) -> tuple[Floats, Complexes, Complexes]:
+    """The damping, 1 - z and 1 / z."""
+    log_z = -(_TILT + 2j * np.pi * np.arange(size // 2 + 1)) / size
+    return np.exp(-_TILT / size * np.arange(size, dtype=float)), -np.expm1(log_z), np.exp(-log_z)
 
-    Spreading keeps the mean, so entry j is close to the true survival at (j + 1/2) step.
+
+def bucket_moments(severity: Severity, span: float, size: int, start: float = 0.0) -> Floats:
+    """The means of S, u S and u^2 S over each bucket, across which u runs from -1/2 to 1/2."""
+    step = span / size
+    return severity.layer_moments(start + step * np.arange(size + 1, dtype=float), 2) / step
+
+
+def coarsen(moments: Floats) -> Floats:
+    """The moments on a grid with half the buckets, exactly."""
+    both, gap = moments[:, 0::2] + moments[:, 1::2], moments[:, 1::2] - moments[:, 0::2]
+    return np.array([both[0] / 2, both[1] / 4 + gap[0] / 8, (both[2] + gap[1] + both[0] / 4) / 8])
+
+
+def share_of_survivals(survivals: Floats, before_zero: float = 0.0) -> Complexes:
+    """1 less the generating function of a loss that exceeds j steps with these probabilities."""
+    damping, one_minus_z, inverse_z = _tilt(len(survivals))
+    return np.asarray(one_minus_z * (np.fft.rfft(survivals * damping) + before_zero * inverse_z))
+
+
+def matched_share(moments: Floats) -> Complexes:
+    """The same for a loss spread over its four nearest points so as to keep three moments.
+
+    Some weights are negative. In return the error falls with the fourth power of the step, and
+    a step far wider than the typical loss adds no variance to a sum of many.
+    """
+    slope, bend = moments[1] / 2, (moments[2] - moments[0] / 12) / 2
+    survivals = moments[0] - 2 * bend
+    survivals[1:] += (bend + slope)[:-1]
+    survivals[:-1] += (bend - slope)[1:]
+    survivals[-1] += bend[-1] + slope[-1]
+    return share_of_survivals(survivals, bend[0] - slope[0])
+
+
+def survivals_of(share: Complexes) -> Floats:
+    """P(more than j steps), from 1 less the generating function.
+
     Transforming survivals, not masses, keeps the relative accuracy of the far tail.
     """
-    step, index = span / size, np.arange(size)
-    one_loss = severity.layer_means(step * np.arange(size + 1, dtype=np.float64)) / step
-    damping = np.exp(-_TILT / size * index)
-    one_minus_z = -np.expm1(-(_TILT + 2j * np.pi * index[: size // 2 + 1]) / size)
-    transform = frequency.at_least_one(one_minus_z * np.fft.rfft(one_loss * damping))
-    return np.asarray(np.fft.irfft(transform / one_minus_z, size) / damping)
+    size = 2 * (len(share) - 1)
+    damping, one_minus_z, _ = _tilt(size)
+    return np.asarray(np.fft.irfft(share / one_minus_z, size) / damping)
 
 
-def span_for(frequency: Frequency, severity: Severity, survival: float) -> float:
-    """A grid's length, somewhat past the amount that is exceeded with this probability."""
-    size = 1024
-    largest = float(severity.isf(min(survival / frequency.mean, 0.5)))
-    span = 2 * (largest + frequency.mean * severity.layer_means(np.array([0, largest]))[0])
-    for _ in range(200):
-        if not np.isfinite(span):
-            break
-        below = lattice_survival(frequency, severity, span, size)[: size * 3 // 4] <= survival
-        if not below.any():
-            span *= 2
-            continue
-        position = int(below.argmax()) + 1
-        span *= 1.6 * position / size
-        if position > size // 8:
-            return float(span)
-    raise ValueError(f"the amount exceeded with probability {survival:g} is too large to compute")
+def mean_below_zero(survivals: Floats) -> float:
+    """The part of the mean, in steps, that negative weights put before the grid's start."""
+    return float(survivals[-24:].sum()) * math.exp(-_TILT)
+
+
+def at_midpoints(survivals: Floats) -> Floats:
+    """The continuous survival at j + 1/2 steps, from that of the matched lattice."""
+    corrected = survivals.copy()
+    corrected[1:-1] += (survivals[2:] - 2 * survivals[1:-1] + survivals[:-2]) / 24
+    return corrected
+
+
+@dataclass(frozen=True)
+class Total:
+    """The sum of compound losses, independent but for a gamma factor on all their intensities."""
+
+    parts: Sequence[tuple[Frequency, Severity]]
+    factor_variance: float = 0.0
+
+    def moments(self, span: float, size: int) -> list[Floats]:
+        return [bucket_moments(severity, span, size) for _, severity in self.parts]
+
+    def exponents(self, shares: Sequence[Complexes]) -> list[Complexes]:
+        with np.errstate(all="ignore"):
+            return [
+                count.log_none(share) for (count, _), share in zip(self.parts, shares, strict=True)
+            ]
+
+    def joined(self, exponent: Complexes) -> Complexes:
+        """1 less the total's generating function, from the sum of the parts' exponents."""
+        if self.factor_variance:
+            exponent = -special.log1p(-self.factor_variance * exponent) / self.factor_variance
+        return one_minus_exp(exponent)
+
+    def survivals(self, moments: Sequence[Floats]) -> Floats:
+        exponents = self.exponents([matched_share(each) for each in moments])
+        with np.errstate(all="ignore"):
+            return survivals_of(self.joined(sum(exponents[1:], exponents[0])))
+
+    @property
+    def chance_of_loss(self) -> float:
+        exponents = self.exponents([np.ones((), complex)] * len(self.parts))
+        return float(self.joined(np.asarray(np.sum(exponents).real + 0j)).real)
+
+    def rough_quantile(self, survival: float) -> float:
+        """The largest loss to expect, plus a normal approximation of all the others."""
+        largest = max(float(law.isf(min(survival / count.mean, 0.9))) for count, law in self.parts)
+        if not 0 < largest < 1e290:
+            raise ValueError(f"the amount exceeded with probability {survival:g} is out of range")
+        mean = variance = 0.0
+        for count, law in self.parts:
+            edges = np.concatenate([[0], law.knots[law.knots < largest][::3], [largest]])
+            nodes, weights = panel_nodes(edges, order=1)
+            areas = law.sf(nodes) * weights / largest
+            first, second = float(areas.sum()), 2 * float((areas * (nodes / largest)).sum())
+            mean += count.mean * first
+            variance += count.mean * max(second - first**2, 0) + count.variance * first**2
+        spread = math.sqrt(variance + self.factor_variance * mean**2)
+        return largest * (1 + mean + max(-float(special.ndtri(survival)), 0) * spread)

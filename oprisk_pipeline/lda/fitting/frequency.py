@@ -1,45 +1,172 @@
 """Fit the number of losses in a year."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import optimize, special
 
-from oprisk_pipeline.errors import suggest
 from oprisk_pipeline.flags import Flag
-from oprisk_pipeline.lda.laws.frequency import Frequency, NegativeBinomial, Poisson
+from oprisk_pipeline.lda.arguments import Floats, require_choice
+from oprisk_pipeline.lda.fitting.sample import FitError
+from oprisk_pipeline.lda.laws.frequency import (
+    Binomial,
+    EmpiricalCounts,
+    Frequency,
+    NegativeBinomial,
+    Poisson,
+)
 
-FAMILIES = ("auto", "poisson", "negative_binomial")
+FAMILIES = ("auto", "poisson", "negative_binomial", "binomial", "empirical")
+_SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
 class FrequencyFit:
+    """`dispersion` is a year's variance over its mean; `trend` is the growth a year."""
+
     frequency: Frequency
-    dispersion_p_value: float | None
+    dispersion: float | None = None
+    dispersion_p_value: float | None = None
+    trend: float | None = None
+    trend_p_value: float | None = None
     flags: tuple[Flag, ...] = ()
 
 
 def fit_frequency(
-    counts: ArrayLike, family: str = "auto", *, years: ArrayLike = 1.0
+    counts: ArrayLike,
+    family: str = "auto",
+    *,
+    years: ArrayLike = 1.0,
+    visible: ArrayLike = 1.0,
+    extrapolate: bool = False,
 ) -> FrequencyFit:
-    """Fit a yearly law to counts per period, where each period lasted `years`.
+    """Fit a yearly law to counts in consecutive periods, each of which lasted `years`.
 
-    `auto` is Poisson unless Pearson's dispersion test rejects it at 5%.
+    `visible` is the share of the losses that each period's threshold let through. `auto` is
+    Poisson unless Pearson's dispersion test rejects it at 5%. With `extrapolate`, the mean is a
+    log-linear trend's over the year after the last period.
     """
-    if family not in FAMILIES:
-        raise ValueError(f'unknown frequency family "{family}"; {suggest(family, FAMILIES)}')
-    observed = np.asarray(counts, dtype=float)
-    exposure = np.broadcast_to(np.asarray(years, dtype=float), observed.shape)
-    if observed.size == 0 or not ((observed >= 0) & (exposure > 0)).all():
+    require_choice("frequency family", family, FAMILIES)
+    observed = np.atleast_1d(np.asarray(counts, dtype=float))
+    lengths = np.broadcast_to(np.asarray(years, dtype=float), observed.shape)
+    exposure = lengths * np.asarray(visible, dtype=float)
+    if (
+        observed.size == 0
+        or not (np.isfinite(observed + exposure) & (observed >= 0) & (exposure > 0)).all()
+    ):
         raise ValueError("counts must be at least 0 and years above 0, for at least one period")
     mean = float(observed.sum() / exposure.sum())
-    dispersion, p_value = 1.0, None
-    if mean > 0 and observed.size > 1:
-        pearson = float(((observed - mean * exposure) ** 2 / (mean * exposure)).sum())
-        dispersion = pearson / (observed.size - 1)
-        p_value = float(special.chdtrc(observed.size - 1, pearson))
-    overdispersed = p_value is not None and p_value < 0.05
-    if family == "negative_binomial" or (family == "auto" and overdispersed):
-        return FrequencyFit(NegativeBinomial(mean, max(dispersion, 1.0)), p_value)
-    return FrequencyFit(Poisson(mean), p_value)
+    if mean == 0:
+        return FrequencyFit(Poisson(0.0))
+    expected, freedom, flags = mean * exposure, observed.size - 1, []
+    trend = _trend(observed, exposure, np.cumsum(lengths) - lengths / 2 - lengths.sum())
+    if trend and extrapolate:
+        mean, expected, freedom = trend.next_year, trend.expected, freedom - 1
+    elif trend and trend.p_value < 0.01:
+        message = (
+            f"Losses are becoming {'more' if trend.growth > 0 else 'less'} frequent, by "
+            f"{abs(trend.growth):.0%} a year, but the model uses the average. Consider "
+            "frequency.extrapolate or a shorter window."
+        )
+        flags.append(Flag("frequency_trend", message))
+    elif extrapolate:
+        flags.append(
+            Flag("no_trend_fitted", "There are too few periods for a trend; the mean is used.")
+        )
+    dispersion = p_value = None
+    if freedom > 0:
+        pearson = float(((observed - expected) ** 2 / expected).sum())
+        dispersion, p_value = pearson / freedom, float(special.chdtrc(freedom, pearson))
+    if family == "auto":
+        family = (
+            "negative_binomial" if p_value is not None and p_value < _SIGNIFICANCE else "poisson"
+        )
+    if family == "empirical":
+        if extrapolate or (exposure != lengths).any():
+            raise FitError("an empirical frequency cannot follow a trend or a changing threshold")
+        law = _empirical(observed, lengths)
+    else:
+        law = _parametric(family, mean, 1.0 if dispersion is None else dispersion, observed.max())
+    if law.family != family:
+        message = (
+            f"The counts' dispersion does not allow a {family} law, so its limit, Poisson, is used."
+        )
+        flags.append(Flag("poisson_limit", message))
+    growth, significance = (trend.growth, trend.p_value) if trend else (None, None)
+    return FrequencyFit(law, dispersion, p_value, growth, significance, tuple(flags))
+
+
+def _parametric(family: str, mean: float, dispersion: float, most: float) -> Frequency:
+    if family == "negative_binomial" and dispersion > 1:
+        return NegativeBinomial(mean, dispersion)
+    if family == "binomial" and dispersion < 1 - 1e-9:
+        return Binomial(mean, math.ceil(max(mean / (1 - dispersion), mean, most)))
+    return Poisson(mean)
+
+
+def _empirical(observed: Floats, lengths: Floats) -> Frequency:
+    """Partial periods are left out: their counts are not comparable."""
+    periods = max(round(1 / float(lengths.max() if len(lengths) < 3 else lengths[1:-1].mean())), 1)
+    whole = observed[lengths * periods > 0.9]
+    if len(whole) < 2:
+        raise FitError("an empirical frequency needs two whole periods; choose a shorter period")
+    return EmpiricalCounts(tuple(whole), periods)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trend:
+    growth: float
+    p_value: float
+    next_year: float
+    expected: Floats
+
+
+def _trend(observed: Floats, exposure: Floats, times: Floats) -> _Trend | None:
+    """Poisson regression on time, with the test widened by any overdispersion. Time 0 is today."""
+    if len(observed) < 4 or observed.sum() < 10:
+        return None
+    middle, limit = float(observed @ times / observed.sum()), 10 / float(np.ptp(times))
+
+    def lead(slope: float) -> float:
+        return float(np.average(times, weights=exposure * np.exp(slope * times))) - middle
+
+    if not lead(-limit) < 0 < lead(limit):
+        return None
+    slope = optimize.brentq(lead, -limit, limit)
+    today = observed.sum() / (exposure @ np.exp(slope * times))
+    expected, freedom = today * exposure * np.exp(slope * times), len(observed) - 2
+    dispersion = max(float(((observed - expected) ** 2 / expected).sum()) / freedom, 1)
+    score = abs(slope) * math.sqrt(expected @ (times - middle) ** 2 / dispersion)
+    p_value = 2 * float(special.stdtr(freedom, -score))
+    return _Trend(math.expm1(slope), p_value, float(today * special.exprel(slope)), expected)
+
+
+def visible_shares(counts: Floats, weights: Floats) -> Floats:
+    """Each period's share of visible losses, from its count and its sum of 1 / P(seen).
+
+    A period without losses takes its neighbours' share.
+    """
+    seen = np.flatnonzero(counts > 0)
+    if not len(seen):
+        return np.ones(len(counts))
+    return np.asarray(np.interp(np.arange(len(counts)), seen, counts[seen] / weights[seen]))
+
+
+def prior_weight(prior_mean: float, prior_cv: float, years: float) -> float:
+    """The weight on a gamma prior's mean, for Poisson counts seen over `years`."""
+    return 1 / (1 + years * prior_mean * prior_cv**2)
+
+
+def arrival_test(days: Floats, rng: np.random.Generator) -> tuple[float, float] | None:
+    """The gaps' coefficient of variation, 1 for a Poisson process, and a p-value for that.
+
+    Losses are spread at random within their day. The log of the coefficient is then close to
+    normal, with variance 1 / n.
+    """
+    if len(days) < 30:
+        return None
+    gaps = np.diff(np.sort(days + rng.random(len(days))))
+    variation = float(gaps.std() / gaps.mean())
+    return variation, 2 * float(special.ndtr(-abs(math.log(variation)) * math.sqrt(len(gaps))))

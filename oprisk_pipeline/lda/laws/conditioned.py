@@ -1,4 +1,4 @@
-"""Any severity, given that the loss lies between a threshold and a cap."""
+"""Any severity under a threshold, a cap or a soft cap."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.laws.inversion import InvertedNumerically
 from oprisk_pipeline.lda.laws.severity import Severity
 
 
@@ -63,6 +64,10 @@ class Conditioned(Severity):
     def breaks(self) -> tuple[float, ...]:
         return tuple(amount for amount in self.base.breaks if self.threshold <= amount <= self.cap)
 
+    @property
+    def has_atoms(self) -> bool:
+        return self.base.has_atoms
+
     def _log_sf(self, amount: Floats) -> Floats:
         log_survival = self.base._log_sf(amount)
         if self._log_beyond_cap > -math.inf:
@@ -76,3 +81,55 @@ class Conditioned(Severity):
     def _inverse_log_sf(self, log_survival: Floats) -> Floats:
         in_base = np.logaddexp(log_survival + self._log_mass, self._log_beyond_cap)
         return self.base._inverse_log_sf(np.minimum(in_base, 0))
+
+
+@dataclass(frozen=True)
+class SoftCapped(InvertedNumerically):
+    """Survival S(x) exp(-(x - x0) / soft_cap), where the law starts at x0."""
+
+    base: Severity
+    soft_cap: float
+
+    def __post_init__(self) -> None:
+        require_number("soft_cap", self.soft_cap, above=0)
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        return self.base.spec | {"soft_cap": float(self.soft_cap)}
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.base.support
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return self.base.breaks
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.base.has_atoms
+
+    def _taper(self, amount: Floats) -> Floats:
+        return (amount - self.support[0]) / self.soft_cap
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return self.base._log_sf(amount) - self._taper(amount)
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        capped_here = self.base._log_sf(amount) - math.log(self.soft_cap)
+        return np.logaddexp(self.base._log_pdf(amount), capped_here) - self._taper(amount)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        caps = self.support[0] + rng.exponential(self.soft_cap, size)
+        return np.minimum(self.base.sample(size, rng), caps)
+
+
+def limited(
+    law: Severity, threshold: float = 0.0, cap: float | None = None, soft_cap: float | None = None
+) -> Severity:
+    """`law` under whichever limits bite."""
+    if soft_cap is not None:
+        law = SoftCapped(law, soft_cap)
+    if cap is None and require_number("threshold", threshold, at_least=0) <= law.support[0]:
+        return law
+    return Conditioned(law, threshold, math.inf if cap is None else cap)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.arguments import Floats, require_numbers
 from oprisk_pipeline.lda.laws.severity import Severity
 
 
@@ -17,9 +17,7 @@ class Empirical(Severity):
     amounts: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        if np.ndim(self.amounts) != 1 or len(self.amounts) == 0:
-            raise ValueError("amounts must be a list of at least one number")
-        checked = sorted(require_number("amounts", amount, above=0) for amount in self.amounts)
+        checked = sorted(require_numbers("amounts", self.amounts, above=0))
         object.__setattr__(self, "amounts", tuple(checked))
 
     @cached_property
@@ -33,6 +31,10 @@ class Empirical(Severity):
     @property
     def breaks(self) -> tuple[float, ...]:
         return self.amounts
+
+    @property
+    def has_atoms(self) -> bool:
+        return True
 
     def _log_sf(self, amount: Floats) -> Floats:
         return np.log1p(-np.searchsorted(self._sorted, amount, "right") / len(self.amounts))

@@ -1,14 +1,21 @@
 """Laws of the number of losses in a year."""
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from oprisk_pipeline.lda.arguments import Complexes, require_number
+from oprisk_pipeline.lda.arguments import Complexes, require_number, require_numbers, require_whole
 from oprisk_pipeline.lda.laws.law import Law
+
+
+def one_minus_exp(logs: Complexes) -> Complexes:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(logs.real < -745, 1.0, -np.expm1(logs))
 
 
 @dataclass(frozen=True)
@@ -18,27 +25,37 @@ class Frequency(Law):
     def __post_init__(self) -> None:
         require_number("mean", self.mean, at_least=0)
 
-    @property
     @abstractmethod
-    def variance(self) -> float: ...
+    def log_none(self, share: Complexes) -> Complexes:
+        """log E[(1 - share)^N]: the generating function, written to keep its digits near 1."""
 
     @abstractmethod
-    def _log_none(self, share: Complexes) -> Complexes:
-        """log E[(1 - share)^N]."""
+    def factorial_moment(self, order: int) -> float:
+        """E[N (N - 1) ... (N - order + 1)]."""
 
     @abstractmethod
     def sample(self, size: int, rng: np.random.Generator) -> NDArray[np.int64]: ...
 
-    def at_least_one(self, share: ArrayLike) -> Complexes:
-        """1 - E[(1 - share)^N]: the generating function, written to keep digits near 1."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            log_none = self._log_none(np.asarray(share, dtype=np.complex128))
-            return np.where(log_none.real < -745, 1.0, -np.expm1(log_none))
-
     @property
+    def variance(self) -> float:
+        return max(self.factorial_moment(2) - self.mean**2 + self.mean, 0.0)
+
+    def at_least_one(self, share: ArrayLike) -> Complexes:
+        """The chance of any loss in a year, if each is kept with probability `share`."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return one_minus_exp(self.log_none(np.asarray(share, dtype=np.complex128)))
+
+    @cached_property
     def chance_of_loss(self) -> float:
-        """P(N > 0)."""
         return float(self.at_least_one(1.0).real)
+
+    def scaled(self, factor: float) -> "Frequency":
+        """The law with `factor` times the intensity. Less than Poisson scatter is not kept."""
+        if factor == 1 or self.mean == 0:
+            return self
+        excess = (self.variance / self.mean - 1) * factor
+        mean = self.mean * factor
+        return NegativeBinomial(mean, 1 + excess) if excess > 1e-9 else Poisson(mean)
 
 
 @dataclass(frozen=True)
@@ -49,8 +66,11 @@ class Poisson(Frequency):
     def variance(self) -> float:
         return self.mean
 
-    def _log_none(self, share: Complexes) -> Complexes:
+    def log_none(self, share: Complexes) -> Complexes:
         return -self.mean * share
+
+    def factorial_moment(self, order: int) -> float:
+        return float(self.mean) ** order
 
     def sample(self, size: int, rng: np.random.Generator) -> NDArray[np.int64]:
         return rng.poisson(self.mean, size)
@@ -67,22 +87,20 @@ class NegativeBinomial(Frequency):
         super().__post_init__()
         require_number("dispersion", self.dispersion, at_least=1)
 
-    @property
-    def variance(self) -> float:
-        return self.mean * self.dispersion
-
-    def _log_none(self, share: Complexes) -> Complexes:
+    def log_none(self, share: Complexes) -> Complexes:
         excess = self.dispersion - 1
         if excess == 0:
             return -self.mean * share
         # NumPy's complex log1p loses the digits of a small argument; SciPy's keeps them.
         return np.asarray(-self.mean / excess * special.log1p(excess * share))
 
+    def factorial_moment(self, order: int) -> float:
+        return math.prod(self.mean + step * (self.dispersion - 1) for step in range(order))
+
     def sample(self, size: int, rng: np.random.Generator) -> NDArray[np.int64]:
         excess = self.dispersion - 1
-        return rng.poisson(
-            rng.gamma(self.mean / excess, excess, size) if excess else self.mean, size
-        )
+        intensity = rng.gamma(self.mean / excess, excess, size) if excess else self.mean
+        return rng.poisson(intensity, size)
 
 
 @dataclass(frozen=True)
@@ -94,15 +112,58 @@ class Binomial(Frequency):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not require_number("trials", self.trials, above=0, at_least=self.mean).is_integer():
-            raise ValueError(f"trials must be a whole number, not {self.trials}")
+        require_whole("trials", self.trials, at_least=max(self.mean, 1))
 
-    @property
-    def variance(self) -> float:
-        return self.mean * (1 - self.mean / self.trials)
-
-    def _log_none(self, share: Complexes) -> Complexes:
+    def log_none(self, share: Complexes) -> Complexes:
         return np.asarray(self.trials * special.log1p(-self.mean / self.trials * share))
+
+    def factorial_moment(self, order: int) -> float:
+        return math.prod(self.mean * max(1 - step / self.trials, 0) for step in range(order))
 
     def sample(self, size: int, rng: np.random.Generator) -> NDArray[np.int64]:
         return rng.binomial(int(self.trials), self.mean / self.trials, size)
+
+
+@dataclass(frozen=True)
+class EmpiricalCounts(Frequency):
+    """The sum of `periods` independent draws from `counts`: 12 if they were counted by month."""
+
+    family = "empirical"
+    mean: float = field(init=False)
+    counts: tuple[float, ...]
+    periods: int = 1
+
+    def __post_init__(self) -> None:
+        counts = sorted(
+            require_whole("counts", n, 0) for n in require_numbers("counts", self.counts)
+        )
+        object.__setattr__(self, "counts", tuple(counts))
+        object.__setattr__(
+            self, "mean", require_whole("periods", self.periods, 1) * float(np.mean(counts))
+        )
+
+    @cached_property
+    def _distinct(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        values, times = np.unique(np.array(self.counts, np.int64), return_counts=True)
+        return values, times / len(self.counts)
+
+    def log_none(self, share: Complexes) -> Complexes:
+        log_kept = special.log1p(-share)
+        some = sum(
+            p * one_minus_exp(n * log_kept) for n, p in zip(*self._distinct, strict=True) if n
+        )
+        return np.asarray(self.periods * special.log1p(0 * share - some))
+
+    def factorial_moment(self, order: int) -> float:
+        values, chances = self._distinct
+        series = np.polynomial.Polynomial(
+            [special.comb(values, k) @ chances for k in range(order + 1)]
+        )
+        yearly = series**0
+        for _ in range(int(self.periods)):
+            yearly = (yearly * series).cutdeg(order)
+        return float(np.append(yearly.coef, np.zeros(order))[order] * math.factorial(order))
+
+    def sample(self, size: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        values, chances = self._distinct
+        return rng.multinomial(int(self.periods), chances, size) @ values

@@ -14,8 +14,11 @@ class Law(ABC):
     @property
     def spec(self) -> dict[str, Any]:
         """The plain dictionary that rebuilds this law."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {"family": self.family} | {
-            name: value.spec if isinstance(value, Law) else np.asarray(value).tolist()
-            for name, value in values.items()
-        }
+        values = {field.name: getattr(self, field.name) for field in fields(self) if field.init}
+        return {"family": self.family} | {name: _plain(value) for name, value in values.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple) and isinstance(value[0], Law):
+        return [law.spec for law in value]
+    return value.spec if isinstance(value, Law) else np.asarray(value).tolist()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.laws.inversion import InvertedNumerically
 from oprisk_pipeline.lda.laws.severity import Severity
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -35,6 +36,9 @@ class Lognormal(Severity):
 
     def _inverse_log_sf(self, log_survival: Floats) -> Floats:
         return np.asarray(np.exp(self.mu - self.sigma * special.ndtri_exp(log_survival)))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        return np.exp(self.mu + self.sigma * rng.standard_normal(size))
 
 
 @dataclass(frozen=True)
@@ -90,3 +94,62 @@ class Gamma(Severity):
     def _inverse_log_sf(self, log_survival: Floats) -> Floats:
         survival = np.exp(np.maximum(log_survival, -700))
         return np.asarray(self.scale * special.gammainccinv(self.shape, survival))
+
+
+@dataclass(frozen=True)
+class InverseGaussian(InvertedNumerically):
+    """Mean `mu` and variance mu^3 / shape."""
+
+    family = "inverse_gaussian"
+    mu: float
+    shape: float
+
+    def __post_init__(self) -> None:
+        require_number("mu", self.mu, above=0)
+        require_number("shape", self.shape, above=0)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        root = np.sqrt(self.shape / amount)
+        below, above = root * (amount / self.mu - 1), root * (amount / self.mu + 1)
+        # Scaled error functions, because exp(2 shape / mu) overflows long before the product does.
+        mirrored = special.erfcx(above / math.sqrt(2)) / 2
+        far = np.log(special.erfcx(below / math.sqrt(2)) / 2 - mirrored) - below**2 / 2
+        near = np.log1p(-special.ndtr(below) - mirrored * np.exp(-(below**2) / 2))
+        return np.where(below > 0, np.where(np.isnan(far), -np.inf, far), near)
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        exponent = self.shape * (amount / self.mu - 1) ** 2 / (2 * amount)
+        density = 0.5 * math.log(self.shape) - 1.5 * np.log(amount) - LOG_ROOT_TWO_PI - exponent
+        return np.where(amount > 0, density, -np.inf)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        return rng.wald(self.mu, self.shape, size)
+
+
+@dataclass(frozen=True)
+class Gumbel(Severity):
+    """Distribution function exp(-exp(-(x - location) / scale)), given X > 0."""
+
+    family = "gumbel"
+    location: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        require_number("location", self.location)
+        require_number("scale", self.scale, above=0)
+
+    def _whole_log_sf(self, amount: Floats) -> Floats:
+        score = (amount - self.location) / self.scale
+        return np.where(score > 36, -score, np.log(-np.expm1(-np.exp(-score))))
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return self._whole_log_sf(amount) - self._whole_log_sf(np.zeros(()))
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        score = (amount - self.location) / self.scale
+        return -score - np.exp(-score) - math.log(self.scale) - self._whole_log_sf(np.zeros(()))
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        whole = log_survival + self._whole_log_sf(np.zeros(()))
+        score = np.where(whole < -36, -whole, -np.log(-np.log1p(-np.exp(whole))))
+        return self.location + self.scale * score

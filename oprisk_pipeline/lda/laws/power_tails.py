@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from oprisk_pipeline.lda.arguments import Floats, require_number
+from oprisk_pipeline.lda.arguments import Floats, require_number, require_numbers
 from oprisk_pipeline.lda.laws.severity import Severity
 
 _EXPONENTIAL_XI = 1e-30
@@ -113,3 +114,57 @@ class Burr(Severity):
     def _inverse_log_sf(self, log_survival: Floats) -> Floats:
         hazard = -log_survival / self.alpha
         return self.scale * np.exp((hazard + np.log(-np.expm1(-hazard))) / self.tau)
+
+
+@dataclass(frozen=True)
+class PiecewisePareto(Severity):
+    """Survival `survivals` at `amounts`, straight between them on log-log axes, then index `xi`.
+
+    The law starts at the first amount, whose survival is 1.
+    """
+
+    family = "piecewise_pareto"
+    amounts: tuple[float, ...]
+    survivals: tuple[float, ...]
+    xi: float
+
+    def __post_init__(self) -> None:
+        for name in ("amounts", "survivals"):
+            object.__setattr__(self, name, require_numbers(name, getattr(self, name), above=0))
+        require_number("xi", self.xi, above=0)
+        if len(self.amounts) != len(self.survivals) or self.survivals[0] != 1:
+            raise ValueError("survivals must start at 1, with one for each of amounts")
+        if (np.diff(self.amounts) <= 0).any() or (np.diff(self.survivals) >= 0).any():
+            raise ValueError("amounts must rise and survivals must fall")
+
+    @cached_property
+    def _points(self) -> tuple[Floats, Floats]:
+        """Log-amounts and hazards, with one more point far along the tail."""
+        logs, hazards = np.log(self.amounts), -np.log(self.survivals)
+        return np.append(logs, logs[-1] + 2000), np.append(hazards, hazards[-1] + 2000 / self.xi)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.amounts[0], math.inf
+
+    @property
+    def tail_index(self) -> float:
+        return self.xi
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return self.amounts
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return -np.asarray(np.interp(np.log(amount), *self._points))
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        logs, hazards = self._points
+        slopes = (np.diff(hazards) / np.diff(logs))[
+            np.searchsorted(self.amounts, amount, "right") - 1
+        ]
+        return np.asarray(self._log_sf(amount) + np.log(slopes / amount))
+
+    def _inverse_log_sf(self, log_survival: Floats) -> Floats:
+        logs, hazards = self._points
+        return np.asarray(np.exp(np.interp(-log_survival, hazards, logs)))

@@ -50,6 +50,10 @@ class Severity(Law):
         """Amounts inside the support at which the density jumps, or that have mass."""
         return ()
 
+    @property
+    def has_atoms(self) -> bool:
+        return False
+
     def log_sf(self, amount: ArrayLike) -> Floats:
         amounts = np.asarray(amount, dtype=float)
         lower, upper = self.support
@@ -97,13 +101,26 @@ class Severity(Law):
         amounts = np.unique(amounts[(amounts > lower) & (amounts < _LARGEST_AMOUNT)])
         return np.concatenate([[lower], lower + subdivide(amounts - lower, ratio=1.5)])
 
-    def layer_means(self, edges: Floats) -> Floats:
-        """The integral of the survival between each pair of increasing edges."""
+    def layer_moments(self, edges: Floats, degree: int) -> Floats:
+        """Row k: the integral of u^k S(x) between each pair of increasing edges.
+
+        u runs from -1/2 to 1/2 across a layer.
+        """
         inner = self.knots[(self.knots > edges[0]) & (self.knots < edges[-1])]
         panels = np.sort(np.concatenate([edges, inner]), kind="stable")
         nodes, weights = panel_nodes(panels, order=4)
-        areas = (self.sf(nodes) * weights).sum(axis=0)
-        return np.add.reduceat(areas, np.searchsorted(panels, edges[:-1]))
+        firsts = np.searchsorted(panels, edges)
+        terms = [self.sf(nodes) * weights]
+        if degree:
+            layer = np.repeat(np.arange(len(edges) - 1), np.diff(firsts))
+            offsets = (nodes - edges[layer]) / np.diff(edges)[layer] - 0.5
+            for _ in range(degree):
+                terms.append(terms[-1] * offsets)
+        return np.add.reduceat([term.sum(axis=0) for term in terms], firsts[:-1], axis=1)
+
+    def layer_means(self, edges: Floats) -> Floats:
+        """The mean part of a loss that lies between each pair of increasing edges."""
+        return np.asarray(self.layer_moments(edges, 0)[0])
 
     @cached_property
     def mean(self) -> float:
@@ -111,16 +128,24 @@ class Severity(Law):
 
     def moment(self, order: int) -> float:
         """E[X^order], or `math.inf`."""
+        return self._beyond(0.0, order)
+
+    def excess_mean(self, amount: float) -> float:
+        """E[(X - amount)+], or `math.inf`."""
+        return self._beyond(amount, 1)
+
+    def _beyond(self, start: float, order: int) -> float:
         if order * self.tail_index >= 1:
             return math.inf
-        lower, upper = self.support
-        end = max(min(float(self.inverse_log_sf(-2000.0)), _LARGEST_AMOUNT), self.knots[-1])
-        far = subdivide(np.array([self.knots[-1], end]), ratio=2)
-        nodes, weights = panel_nodes(np.unique(np.concatenate([self.knots, far])), order=8)
+        last = max(self.knots[-1], start)
+        end = max(min(float(self.inverse_log_sf(-2000.0)), _LARGEST_AMOUNT), last)
+        far = subdivide(np.array([last, end]), ratio=2)
+        edges = np.unique(np.concatenate([[start], self.knots[self.knots > start], far]))
+        nodes, weights = panel_nodes(edges, order=8)
         with np.errstate(all="ignore"):
             terms = np.exp(self.log_sf(nodes) + (order - 1) * np.log(nodes) + np.log(weights))
-            total = np.float64(lower) ** order + order * terms.sum()
-            if math.isinf(upper) and self.tail_index > 0:
+            total = order * terms.sum()
+            if self.tail_index > 0:
                 # The rest of a power tail, which matters as the moment nears infinity.
                 share = order * self.tail_index
                 total += np.exp(self.log_sf(end) + order * math.log(end)) * share / (1 - share)

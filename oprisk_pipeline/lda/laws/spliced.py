@@ -48,6 +48,10 @@ class Spliced(Severity):
         beyond = (amount for amount in self.tail.breaks if amount > self.at)
         return (*self._body.breaks, self._body.support[1], self.at, self.tail.support[0], *beyond)
 
+    @property
+    def has_atoms(self) -> bool:
+        return self.body.has_atoms or self.tail.has_atoms
+
     def _log_sf(self, amount: Floats) -> Floats:
         result, beyond = np.empty(np.shape(amount)), amount > self.at
         result[beyond] = self.tail.log_sf(amount[beyond]) + self._log_tail_shift

@@ -1,43 +1,162 @@
 """Join the cells into the bank's total."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
 from oprisk_pipeline import lda
-from oprisk_pipeline.config.bank import Dependence
-from oprisk_pipeline.engine import Output, Run, Stage, Work
+from oprisk_pipeline.engine import Deferred, Output, Run, Stage, Work
+from oprisk_pipeline.lda.aggregation import AnnualLoss
 from oprisk_pipeline.lda.arguments import Spec
-from oprisk_pipeline.resources.tables import Table
+from oprisk_pipeline.lda.dependence import BankLoss
+from oprisk_pipeline.lda.dependence.approximations import normal_approximation, square_root
+from oprisk_pipeline.lda.dependence.bank import Margin
+from oprisk_pipeline.lda.dependence.correlation import as_matrix
+from oprisk_pipeline.resources.tables import Row, Table
+from oprisk_pipeline.stages.bank.dependence import COPULA, DEPENDENCE
+from oprisk_pipeline.stages.bank.margins import margins_of
 from oprisk_pipeline.stages.cells.aggregate_loss import AGGREGATE_LOSS
+from oprisk_pipeline.stages.cells.aggregate_tables import AT_LEVEL
 
 TOTAL = Table(
     "bank_capital",
-    "The bank's annual loss at the capital level.",
+    "The bank's annual loss at the capital level, before insurance.",
     {"dependence": "JSON: the copula"}
-    | dict.fromkeys(
-        ["var", "var_error", "es", "expected_loss", "sum_of_cells", "diversification"], "DOUBLE"
-    ),
+    | AT_LEVEL
+    | {
+        "es_error": "DOUBLE: the shortfall's relative error",
+        "expected_loss": "DOUBLE: the mean; may be infinite",
+        "sum_of_cells": "DOUBLE: the sum of the cells' VaRs",
+        "independent": "DOUBLE: VaR if the cells were independent",
+        "diversification": "DOUBLE: 1 less VaR over the sum of cells; can be negative",
+        "square_root": "DOUBLE: the square-root formula, with the copula's correlation or none",
+        "normal_approximation": "DOUBLE: expected losses plus the square root of unexpected ones",
+    },
 )
+CONTRIBUTIONS = Table(
+    "euler_contributions",
+    "Each cell's mean loss in the years whose total is the bank's VaR.",
+    {
+        "cell": "VARCHAR: the cell",
+        "contribution": "DOUBLE: that mean",
+        "error": "DOUBLE: its error, as an amount",
+    },
+)
+SENSITIVITY = Table(
+    "capital_by_correlation",
+    "The bank's VaR if all pairs of cells had one correlation.",
+    {
+        "copula": "VARCHAR: gaussian if that is the chosen copula, else student",
+        "correlation": "DOUBLE: the correlation",
+        "var": AT_LEVEL["var"],
+        "var_error": AT_LEVEL["var_error"],
+    },
+)
+_CORRELATIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
+ROUGH = 5e-3
 
 
-def total(cells: list[Spec], dependence: Dependence, level: float, seed: int) -> Output:
-    unused = {"student": set(), "gaussian": {"df"}}.get(dependence.copula, {"df", "correlation"})
-    spec = dependence.model_dump(exclude=unused)
-    laws = [lda.compound(cell["frequency"], cell["severity"]) for cell in cells]
-    bank = lda.combine(laws, spec, seed)
-    tail, summed = bank.tail(level), sum(law.var(level) for law in laws)
-    row = {"dependence": spec, "var": tail.var, "var_error": tail.var_error, "es": tail.es}
-    row |= {"expected_loss": bank.mean, "sum_of_cells": summed}
-    row["diversification"] = 1 - tail.var / summed if summed else 0.0
-    return Output({TOTAL: [row]}, {"bank": row})
+@dataclass(frozen=True)
+class Joining:
+    """All that is needed to join any version of the cells as the official total does."""
+
+    dependence: Spec
+    level: float
+    seed: int
+    tolerance: float
+    threads: int
+
+    def join(self, cells: Mapping[str, Margin]) -> BankLoss:
+        options: dict[str, Any] = {
+            "tolerance": self.tolerance,
+            "threads": self.threads,
+            "names": list(cells),
+        }
+        return lda.combine(list(cells.values()), self.dependence, self.seed, **options)
+
+    def roughly(self, dependence: Spec | None = None) -> "Joining":
+        return replace(
+            self, dependence=dependence or self.dependence, tolerance=max(self.tolerance, ROUGH)
+        )
 
 
-def _plan(run: Run, _cell: str) -> Work:
-    cells, config = [cell.arguments for cell in run.results(AGGREGATE_LOSS).values()], run.config
-    return Work(
-        total,
-        cells=cells,
-        dependence=config.dependence,
+def joining_of(run: Run) -> Deferred:
+    config = run.config
+    return Deferred.of(
+        Joining,
+        dependence=run.result(DEPENDENCE).row(COPULA)["spec"],
         level=config.capital.level,
         seed=config.seed,
+        tolerance=config.dependence.tolerance,
+        threads=Deferred(None, lambda: run.compute.workers),
     )
 
 
-BANK_CAPITAL = Stage("bank", "1", (TOTAL,), _plan, (AGGREGATE_LOSS,))
+def _by_correlation(cells: Mapping[str, AnnualLoss], joining: Joining) -> list[Row]:
+    chosen, rows = joining.dependence, []
+    base = (
+        {"copula": "gaussian"}
+        if chosen["copula"] == "gaussian"
+        else {"copula": "student", "df": chosen.get("df", 4)}
+    )
+    for correlation in _CORRELATIONS:
+        tail = joining.roughly(base | {"correlation": correlation}).join(cells).tail(joining.level)
+        rows.append(
+            {
+                "copula": base["copula"],
+                "correlation": correlation,
+                "var": tail.var,
+                "var_error": tail.var_error,
+            }
+        )
+    return rows
+
+
+def _formulas(cells: Sequence[AnnualLoss], dependence: Spec, level: float) -> Row:
+    matrix = as_matrix(
+        dependence.get("correlation", float(dependence["copula"] == "comonotonic")), len(cells)
+    )
+    values, means = np.array([(cell.var(level), cell.mean) for cell in cells]).T
+    return {
+        "square_root": square_root(values, matrix),
+        "normal_approximation": normal_approximation(values, means, matrix),
+    }
+
+
+def total(cells: Mapping[str, AnnualLoss], joining: Joining) -> Output:
+    bank, level = joining.join(cells), joining.level
+    tail = bank.tail(level)
+    figures = {
+        "dependence": joining.dependence,
+        "var": tail.var,
+        "var_error": tail.var_error,
+        "es": tail.es,
+        "es_error": bank.es_error(level),
+        "expected_loss": bank.mean,
+        "sum_of_cells": bank.sum_of_cells(level),
+        "independent": joining.roughly({"copula": "independent"}).join(cells).var(level),
+        "diversification": bank.diversification(level),
+    }
+    contributions = [
+        {"cell": key, "contribution": amount, "error": error}
+        for key, amount, error in zip(cells, *bank.contributions(level), strict=True)
+    ]
+    rows = {
+        TOTAL: [
+            figures | {"level": level} | _formulas(list(cells.values()), joining.dependence, level)
+        ],
+        CONTRIBUTIONS: contributions,
+        SENSITIVITY: _by_correlation(cells, joining) if len(bank.order) > 1 else [],
+    }
+    return Output(rows, {"bank": figures}, bank.flags)
+
+
+def _plan(run: Run, _cell: str) -> Work:
+    return Work(total, cells=margins_of(run), joining=joining_of(run))
+
+
+BANK_CAPITAL = Stage(
+    "bank", "1", (TOTAL, CONTRIBUTIONS, SENSITIVITY), _plan, (AGGREGATE_LOSS, DEPENDENCE)
+)

@@ -1,30 +1,138 @@
-"""The model's capital against the floor."""
+"""The model's capital, after insurance, against the floor and every other approach."""
 
-from oprisk_pipeline.config.bank import Floor
+from collections.abc import Sequence
+
+from oprisk_pipeline.basel.business_indicator import RISK_WEIGHT
+from oprisk_pipeline.config.bank import Capital
 from oprisk_pipeline.engine import Output, Run, Stage, Work
-from oprisk_pipeline.resources.tables import Table
+from oprisk_pipeline.errors import DataError
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.resources.tables import Row, Table
 from oprisk_pipeline.stages.bank.bank_capital import BANK_CAPITAL
 from oprisk_pipeline.stages.bank.basel_charges import BASEL_CHARGES, CHARGES
+from oprisk_pipeline.stages.bank.insured_capital import INSURED_CAPITAL, NET
 
 CAPITAL = Table(
     "regulatory_capital",
     "The capital to hold, and the rule that sets it.",
-    dict.fromkeys(["bia", "tsa", "floor", "capital"], "DOUBLE")
-    | {"binding": "VARCHAR: lda or floor"},
+    {
+        "measure": "VARCHAR: el_plus_ul or ul",
+        "lda_gross": "DOUBLE: the model's capital before insurance",
+        "insurance_relief": "DOUBLE: what insurance takes off, after the cap",
+        "lda": "DOUBLE: the model's capital",
+        "bia": "DOUBLE: the basic indicator charge",
+        "tsa": "DOUBLE: the standardised charge",
+        "basel3": "DOUBLE: the Basel III charge",
+        "floor": "DOUBLE: the floor, if its basis is known",
+        "capital": "DOUBLE: the larger of the model's capital and the floor",
+        "binding": "VARCHAR: lda or floor",
+        "rwa": "DOUBLE: risk-weighted assets, 12.5 times capital",
+    },
+)
+COMPARISON = Table(
+    "capital_comparison",
+    "Every approach side by side.",
+    {
+        "approach": "VARCHAR: lda_gross, lda, bia, tsa, floor, basel3, ima or scorecard",
+        "charge": "DOUBLE: its capital",
+        "rwa": "DOUBLE: 12.5 times that",
+        "note": "VARCHAR: what it lacks, or how it was reached",
+    },
 )
 
 
-def compare(lda: float, charges: dict[str, float], floor: Floor) -> Output:
-    least = floor.share * charges.get(floor.basis, 0)
-    row = {"bia": charges.get("bia"), "tsa": charges.get("tsa"), "floor": least}
-    outcome = row | {"capital": max(lda, least), "binding": "floor" if least > lda else "lda"}
-    return Output({CAPITAL: [outcome]}, {"basel": outcome if charges else None})
+def _measured(var: float, mean: float | None, settings: Capital) -> float:
+    if settings.measure == "el_plus_ul":
+        return var
+    if mean is None or mean > var:
+        cause = (
+            "is infinite (see the cells flagged infinite_mean)" if mean is None else "exceeds VaR"
+        )
+        raise DataError(
+            f"capital.measure is ul, but expected loss {cause}; use el_plus_ul, or cap the severity"
+        )
+    return var - mean
+
+
+def compare(
+    var: float, mean: float | None, net: Row | None, charges: Sequence[Row], settings: Capital
+) -> Output:
+    gross, flags = _measured(var, mean, settings), []
+    saved = (
+        max(gross - _measured(net["net_var"], net["net_expected_loss"], settings), 0)
+        if net
+        else 0.0
+    )
+    relief, floor = min(saved, settings.max_insurance_relief * gross), settings.floor
+    if relief < saved:
+        message = (
+            f"Insurance would take {saved / gross:.0%} off capital; "
+            f"{relief / gross:.0%} is allowed."
+        )
+        flags.append(Flag("insurance_relief_capped", message))
+    by_name = {row["approach"]: row for row in charges}
+    basis = by_name.get(floor.basis, {"charge": None, "note": "is turned off"})
+    least = None if basis["charge"] is None else floor.share * basis["charge"]
+    has_income = by_name["bia"]["charge"] is not None
+    if least is None and floor.basis != "none" and (has_income or floor.basis == "basel3"):
+        flags.append(Flag("no_floor", f"No floor was applied: {floor.basis} {basis['note']}."))
+    capital = max(gross - relief, least or 0)
+    row: Row = {
+        "measure": settings.measure,
+        "lda_gross": gross,
+        "insurance_relief": relief,
+        "lda": gross - relief,
+    }
+    row |= {name: by_name[name]["charge"] for name in ("bia", "tsa", "basel3")}
+    row |= {
+        "floor": least,
+        "capital": capital,
+        "binding": "floor" if capital > gross - relief else "lda",
+    }
+    row["rwa"] = RISK_WEIGHT * capital
+    measure = "unexpected loss" if settings.measure == "ul" else "expected and unexpected loss"
+    listed = [
+        *([("lda_gross", gross, measure)] if net else []),
+        ("lda", gross - relief, "after insurance" if net else measure),
+        *((each["approach"], each["charge"], each["note"]) for each in charges),
+        (
+            "floor",
+            least,
+            basis["note"] if least is None else f"{floor.share:.0%} of {floor.basis.upper()}",
+        ),
+    ]
+    approaches = [
+        {
+            "approach": name,
+            "charge": charge,
+            "rwa": None if charge is None else RISK_WEIGHT * charge,
+            "note": note,
+        }
+        for name, charge, note in listed
+    ]
+    basel = {name: row[name] for name in ("bia", "tsa", "floor", "capital", "binding")}
+    summary = {
+        "basel": basel if has_income else None,
+        "regulatory": row | {"approaches": approaches},
+    }
+    return Output({CAPITAL: [row], COMPARISON: approaches}, summary, flags)
 
 
 def _plan(run: Run, _cell: str) -> Work:
-    charges = {row["approach"]: row["charge"] for row in run.result(BASEL_CHARGES).rows(CHARGES)}
-    lda = run.result(BANK_CAPITAL).summary["bank"]["var"]
-    return Work(compare, lda=lda, charges=charges, floor=run.config.capital.floor)
+    bank = run.result(BANK_CAPITAL).summary["bank"]
+    return Work(
+        compare,
+        var=bank["var"],
+        mean=bank["expected_loss"],
+        net=next((row for row in run.result(INSURED_CAPITAL).rows(NET) if not row["cell"]), None),
+        charges=[
+            {key: row[key] for key in ("approach", "charge", "note")}
+            for row in run.result(BASEL_CHARGES).rows(CHARGES)
+        ],
+        settings=run.config.capital,
+    )
 
 
-REGULATORY_CAPITAL = Stage("bank", "1", (CAPITAL,), _plan, (BANK_CAPITAL, BASEL_CHARGES))
+REGULATORY_CAPITAL = Stage(
+    "bank", "1", (CAPITAL, COMPARISON), _plan, (BANK_CAPITAL, INSURED_CAPITAL, BASEL_CHARGES)
+)

@@ -1,40 +1,200 @@
-"""Compute each cell's annual loss."""
+"""Compute each cell's annual loss, and check it by another method."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
 
 from oprisk_pipeline import lda
-from oprisk_pipeline.engine import Output, Run, Stage, Work
+from oprisk_pipeline.config.cells import AggregationSettings
+from oprisk_pipeline.engine import CheckOutcome, Output, Run, Stage, Work
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.ingest.window import Window
+from oprisk_pipeline.lda.aggregation import AnnualLoss
+from oprisk_pipeline.lda.aggregation.fft import Fft
+from oprisk_pipeline.lda.aggregation.monte_carlo import MonteCarlo
 from oprisk_pipeline.lda.arguments import Spec
-from oprisk_pipeline.resources.tables import Table
+from oprisk_pipeline.resources.tables import Row
+from oprisk_pipeline.stages.cells import aggregate_tables as tables
+from oprisk_pipeline.stages.cells import frequency_fit, severity_tables
+from oprisk_pipeline.stages.cells.cell_laws import (
+    CellScenarios,
+    by_method,
+    cell_scenarios,
+    observed_annual_loss,
+)
 from oprisk_pipeline.stages.cells.frequency_fit import FREQUENCY_FIT
 from oprisk_pipeline.stages.cells.severity_fit import SEVERITY_FIT
-from oprisk_pipeline.stages.inputs.losses import all_cells
+from oprisk_pipeline.stages.inputs.losses import all_cells, losses_of, window_of
+from oprisk_pipeline.stages.inputs.scenarios import SCENARIOS
 
-FIGURES = Table(
-    "aggregate_loss",
-    "Each cell's annual loss at the capital level.",
-    {
-        "cell": "VARCHAR: the cell",
-        "expected_loss": "DOUBLE: the mean",
-        "var": "DOUBLE: value at risk",
-        "var_error": "DOUBLE: its relative error",
-        "es": "DOUBLE: expected shortfall",
-    },
+_CHECKS = {
+    "methods_agree": "An independent method gives each cell the same VaR, within their errors."
+}
+_APPROXIMATION_ALLOWED = 0.01
+_PLOTTED = np.concatenate(
+    [np.linspace(0.999, 0.1, 30, endpoint=False), np.geomspace(0.1, 1e-6, 31)]
 )
+_EMPTY = Flag("empty_cell", "The cell has no losses, so its capital is zero. Consider a scenario.")
 
 
-def aggregate(frequency: Spec, severity: Spec | None, level: float) -> Output:
-    cell = lda.compound(frequency, severity)
+def _cross_check(
+    cell: AnnualLoss, settings: AggregationSettings, level: float
+) -> tuple[Row, CheckOutcome]:
+    method: str = settings.cross_check
+    if method == "auto":
+        recursive = "monte_carlo" if cell.frequency.family == "empirical" else "panjer"
+        method = recursive if settings.method == "fft" else "fft"
+    # A recursion needs a unit for every loss to be precise, so a busy cell gets a rougher check.
+    loose = (
+        {"tolerance": 1e-3 * max(1, cell.frequency.mean / 1000)}
+        if method in ("panjer", "creditrisk_plus")
+        else {}
+    )
+    other = lda.compound(cell.frequency, cell.severity, method, **loose)
+    allowed = 0.0
+    for name, each in ((settings.method, cell), (method, other)):
+        approximate = name in ("single_loss", "oprisk_plus")
+        allowed += (
+            _APPROXIMATION_ALLOWED
+            if approximate
+            else each.var_error(level) * (4 if name == "monte_carlo" else 1)
+        )
+    gap = cell.var(level) / other.var(level) - 1 if other.var(level) else float(cell.var(level) > 0)
+    passed = abs(gap) <= allowed
+    message = (
+        f"{settings.method} and {method} differ by {gap:+.2%} on VaR, more than the "
+        f"{allowed:.2%} allowed."
+    )
+    row = {
+        "check_method": method,
+        "check_var": other.var(level),
+        "check_error": other.var_error(level),
+    }
+    return row, CheckOutcome("methods_agree", passed, "warn", "" if passed else message)
+
+
+def _figures(cell: AnnualLoss, level: float) -> Row:
     tail = cell.tail(level)
-    row = {"expected_loss": cell.mean, "var": tail.var, "var_error": tail.var_error, "es": tail.es}
-    return Output({FIGURES: [row]}, row, [*cell.flags, *tail.flags])
+    return {"level": level, "var": tail.var, "var_error": tail.var_error, "es": tail.es}
+
+
+def _evidence(
+    fitted: tuple[Spec, Spec | None],
+    internal: tuple[Spec, Spec | None],
+    scenarios: CellScenarios,
+    draws: Sequence[Spec],
+    interval: float | None,
+    level: float,
+) -> Row:
+    def var(frequency: Spec, severity: Spec | None) -> float | None:
+        usable = severity is not None or lda.frequency_law(frequency).mean == 0
+        return lda.compound(frequency, severity).var(level) if usable else None
+
+    row = {"internal_only": var(*internal), "with_external": var(*fitted)}
+    row["with_scenarios"] = lda.compound(*scenarios.applied(*fitted)).var(level)
+    if draws and interval:
+        drawn = [scenarios.var(fitted[0], draw, level) for draw in draws]
+        row["credible_low"], row["credible_high"] = np.quantile(
+            drawn, [(1 - interval) / 2, (1 + interval) / 2]
+        )
+    return row
+
+
+def aggregate(
+    fitted: tuple[Spec, Spec | None],
+    internal: tuple[Spec, Spec | None],
+    scenarios: CellScenarios,
+    draws: Sequence[Spec],
+    interval: float | None,
+    settings: AggregationSettings,
+    levels: Sequence[float],
+    observed: pd.DataFrame | None,
+    window: Window | None,
+    seed: int | None,
+    key: str,
+) -> Output:
+    level, (frequency, severity) = levels[0], scenarios.applied(*fitted)
+    if observed is not None and window and len(observed):
+        if scenarios.stated or fitted != internal:
+            raise ValueError(
+                "oprisk_plus uses the cell's own losses alone; see external.method: tail"
+            )
+        cell = observed_annual_loss(observed, window, settings)
+    else:
+        settings = (
+            settings.model_copy(update={"method": "fft"}) if observed is not None else settings
+        )
+        cell = by_method(frequency, severity, settings, seed, key)
+    empty = cell.frequency.mean == 0
+    laws = {"frequency": cell.frequency.spec, "severity": None if empty else cell.severity.spec}
+    row: Row = (
+        laws | _figures(cell, level) | {"method": settings.method, "expected_loss": cell.mean}
+    )
+    flags, checks = [_EMPTY] if empty else list(cell.flags), []
+    summary = {name: row[name] for name in (*laws, "expected_loss", "var", "var_error", "es")}
+    if not empty and math.isfinite(cell.mean):
+        row |= {"unexpected_loss": cell.unexpected_loss(level)}
+        row |= (
+            {
+                "expected_share": cell.mean / row["var"],
+                "unexpected_share": 1 - cell.mean / row["var"],
+            }
+            if row["var"]
+            else {}
+        )
+        bound = lda.lower_bound(cell, level)
+        row |= {"lower_bound": bound.bound, "phi": bound.phi, "gamma": bound.gamma}
+    if settings.bounds:
+        row["var_at_least"], row["var_at_most"] = Fft(cell.frequency, cell.severity).bounds(level)
+    if not empty and settings.cross_check != "none":
+        compared, check = _cross_check(cell, settings, level)
+        row, checks = row | compared, [check]
+    if isinstance(cell, MonteCarlo) and row["var"]:
+        row["moment_checks"] = [asdict(check) for check in cell.moment_checks]
+    if not empty and not row["var"]:
+        flags.append(
+            Flag("rare_losses", "A year with any loss is rarer than the level, so VaR is zero.")
+        )
+    rows = {tables.FIGURES: [row]}
+    if not empty:
+        rows[tables.LEVELS] = [_figures(cell, each) for each in sorted(set(levels))]
+        rows[tables.CURVE] = [
+            {"survival": p, "amount": x} for p, x in zip(_PLOTTED, cell.isf(_PLOTTED), strict=True)
+        ]
+    if scenarios.stated or draws or fitted != internal:
+        rows[tables.EVIDENCE] = [_evidence(fitted, internal, scenarios, draws, interval, level)]
+        summary["evidence"] = rows[tables.EVIDENCE][0]
+    return Output(rows, summary, flags, checks)
 
 
 def _plan(run: Run, cell: str) -> Work:
+    config, settings = run.config, run.config.for_cell(cell).aggregation
+    fitted_severity = run.result(SEVERITY_FIT, cell)
+    frequency = run.result(FREQUENCY_FIT, cell).row(frequency_fit.FIT)
+    severity = fitted_severity.row(severity_tables.FIT)
+    draws = [
+        draw for row in fitted_severity.rows(severity_tables.POSTERIOR) for draw in row["draws"]
+    ]
+    outside, banded = severity["external_threshold"] is not None, settings.method == "oprisk_plus"
     return Work(
         aggregate,
-        frequency=run.result(FREQUENCY_FIT, cell).summary["frequency"],
-        severity=run.result(SEVERITY_FIT, cell).summary["severity"],
-        level=run.config.capital.level,
+        fitted=(frequency["spec"], severity["spec"]),
+        internal=(frequency["internal_spec"], severity["internal_spec" if outside else "spec"]),
+        scenarios=cell_scenarios(run, cell),
+        draws=draws,
+        interval=config.assessment.interval if draws else None,
+        settings=settings,
+        levels=[config.capital.level, *config.capital.other_levels],
+        observed=losses_of(run, [cell]) if banded else None,
+        window=window_of(run) if banded else None,
+        seed=config.seed if settings.method == "monte_carlo" else None,
+        key=cell,
     )
 
 
-AGGREGATE_LOSS = Stage("cells", "1", (FIGURES,), _plan, (FREQUENCY_FIT, SEVERITY_FIT), all_cells)
+AGGREGATE_LOSS = Stage(
+    "cells", "1", tables.TABLES, _plan, (FREQUENCY_FIT, SEVERITY_FIT, SCENARIOS), all_cells, _CHECKS
+)

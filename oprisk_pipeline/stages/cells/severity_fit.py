@@ -1,40 +1,161 @@
 """Fit each cell's severity."""
 
-import pandas as pd
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+
+import numpy as np
 
 from oprisk_pipeline import lda
-from oprisk_pipeline.config.cells import SeveritySettings
-from oprisk_pipeline.engine import Output, Run, Stage, Work
+from oprisk_pipeline.engine import CheckOutcome, Output, Run, Stage, Work
 from oprisk_pipeline.flags import Flag
-from oprisk_pipeline.resources.tables import Table
-from oprisk_pipeline.stages.inputs.losses import LOSSES, all_cells, cell_facts, losses_of
-
-FIT = Table(
-    "severity_fit",
-    "The law of one loss's amount in each cell.",
-    {"cell": "VARCHAR: the cell", "spec": "JSON: the law", "log_likelihood": "DOUBLE: of the fit"},
+from oprisk_pipeline.lda.external.bayes import Posterior
+from oprisk_pipeline.lda.external.evidence import CellSeverity, at_threshold, fit_cell
+from oprisk_pipeline.lda.fitting.fit import Recipe
+from oprisk_pipeline.lda.fitting.goodness import largest_chances, residuals
+from oprisk_pipeline.lda.laws import Severity
+from oprisk_pipeline.lda.streams import random_stream
+from oprisk_pipeline.resources.tables import Row
+from oprisk_pipeline.stages.cells.severity_inputs import SeverityInputs, severity_inputs
+from oprisk_pipeline.stages.cells.severity_tables import (
+    FIT,
+    POSTERIOR,
+    TABLES,
+    diagnostic_rows,
+    model_rows,
 )
+from oprisk_pipeline.stages.inputs.external_losses import EXTERNAL_LOSSES
+from oprisk_pipeline.stages.inputs.losses import LOSSES, all_cells
+
+_POSTERIOR_DRAWS = 200
+_CHECKS = {
+    "posterior_converged": "The grid of a Bayesian severity holds its posterior and resolves it."
+}
 
 
-def fit(losses: pd.DataFrame, settings: SeveritySettings, borrowed: bool) -> Output:
-    if losses.empty:
-        return Output({FIT: [{}]}, {"severity": None})
-    singles = losses[losses["count"] == 1]
-    found = lda.fit_severity(singles["amount"], settings.family, singles["threshold"].min())
-    flags = list(found.flags)
-    if borrowed:
-        flags.append(Flag("thin_cell", "Too few losses: the severity is the whole bank's."))
-    if len(singles) < len(losses):
-        flags.append(Flag("aggregated_records", "Aggregated records count in the frequency only."))
-    row = {"spec": found.severity.spec, "log_likelihood": found.log_likelihood}
-    return Output({FIT: [row]}, {"severity": row["spec"]}, flags)
+def fit_inputs(inputs: SeverityInputs) -> CellSeverity:
+    """With nothing to borrow and all amounts equal, the only law left is that amount."""
+    plan, internal, outside = inputs.plan, inputs.internal, inputs.outside
+    amounts = np.unique(internal.typical)
+    if len(amounts) == 1 and len(internal.amounts) and not (outside or plan.beliefs):
+        plan = replace(plan, recipe=Recipe("empirical"))
+    return fit_cell(plan, internal, outside)
+
+
+def _internal_only(inputs: SeverityInputs) -> Row | None:
+    alone = replace(inputs, external=None, borrows=inputs.pool is not None)
+    try:
+        return fit_inputs(alone).law.spec
+    except lda.FitError:
+        return None
+
+
+def _findings(inputs: SeverityInputs, law: Severity) -> Iterator[Flag]:
+    own, losses = inputs.sample(None), len(inputs.own)
+    if inputs.borrows:
+        source = "the whole bank" if inputs.pool_name == "bank" else f"all {inputs.pool_name} cells"
+        message = f"With {losses} losses of its own, the cell borrows its severity from {source}."
+        yield Flag("thin_cell", message)
+    elif (
+        not inputs.settings.law and inputs.external is None and losses < inputs.settings.min_losses
+    ):
+        yield Flag(
+            "few_losses",
+            f"The severity rests on {losses} losses. Add external losses or scenarios.",
+        )
+    if records := int((inputs.own["count"] > 1).sum()):
+        share = inputs.own["count"][inputs.own["count"] > 1].sum() / inputs.own["count"].sum()
+        role = (
+            "enter the fit as sums"
+            if inputs.use_records
+            else "count in the frequency only, in full"
+        )
+        yield Flag(
+            "aggregated_records",
+            f"{records:,} aggregated records hold {share:.1%} of the losses; they {role}.",
+        )
+    if len(own.amounts):
+        chance = largest_chances(np.sort(residuals(law, own.amounts, own.thresholds))).min()
+        if chance < 1e-3:
+            message = (
+                "The cell's largest losses are more than the law allows for (odds under "
+                "1 in 1,000), "
+                "so its VaR is probably too low. Try a heavier tail."
+            )
+            yield Flag("tail_too_light", message)
+
+
+def _posterior(
+    cell: CellSeverity, posterior: Posterior, seed: int, key: str
+) -> tuple[Row, CheckOutcome]:
+    problem, threshold = cell.fit.problem, 0 if cell.plan.include_below else cell.plan.threshold
+    points = np.clip(
+        posterior.draws(_POSTERIOR_DRAWS, random_stream(seed, key, "posterior")), *problem.bounds
+    )
+    row = {
+        "method": posterior.method,
+        "edge_mass": posterior.edge_mass,
+        "grid_shift": posterior.grid_shift,
+        "draws": [at_threshold(problem.law(point), threshold).spec for point in points],
+    }
+    message = (
+        f"The posterior of {key} is not resolved (mass on the rim {posterior.edge_mass:.1e}, shift "
+        f"{posterior.grid_shift:.2f}). Narrow the prior or choose another family."
+    )
+    return row, CheckOutcome(
+        "posterior_converged", posterior.converged, "warn", "" if posterior.converged else message
+    )
+
+
+def fit(inputs: SeverityInputs | None, seed: int | None, key: str) -> Output:
+    if inputs is None:
+        return Output({FIT: [{"source": "none"}]}, {"severity": None})
+    own = inputs.sample(None)
+    if given := inputs.settings.law:
+        law = lda.severity_law(given)
+        row = {"family": given["family"], "spec": given, "source": "given", "seen_spec": given}
+        rows = {FIT: [row], **diagnostic_rows(law, own, inputs.own)}
+        return Output(rows, {"severity": given}, list(_findings(inputs, law)))
+    cell = fit_inputs(inputs)
+    method = inputs.use.method if inputs.use else "bayesian" if cell.posterior else None
+    row = {
+        "family": "empirical+gpd" if method == "tail" else cell.fit.recipe.name,
+        "spec": cell.law.spec,
+        "source": method or ("pool" if inputs.borrows else "own"),
+        "pool": inputs.pool_name if inputs.borrows else None,
+        "recipe": asdict(cell.fit.recipe),
+        "losses_fitted": cell.fit.problem.sample.size,
+        "log_likelihood": cell.fit.log_likelihood,
+        "standard_errors": cell.fit.standard_errors,
+        "visible_share": 1.0 if method == "tail" else cell.visible_share,
+        "seen_spec": cell.seen.spec,
+        "internal_spec": _internal_only(inputs) if inputs.use else None,
+        "external_threshold": cell.external_threshold,
+        "external_events": cell.external_events,
+    }
+    rows, checks = (
+        {FIT: [row], **model_rows(cell), **diagnostic_rows(cell.seen, own, inputs.own)},
+        [],
+    )
+    if cell.posterior:
+        posterior, check = _posterior(cell, cell.posterior, seed or 0, key)
+        rows[POSTERIOR], checks = [posterior], [check]
+    flags = [*cell.fit.flags, *_findings(inputs, cell.seen)]
+    if inputs.settings.include_below_threshold and cell.law == cell.seen and inputs.threshold:
+        message = (
+            "This law starts at the threshold, so it adds no losses below it. Choose "
+            "another family."
+        )
+        flags.append(Flag("nothing_below_threshold", message))
+    return Output(rows, {"severity": row["spec"], "borrows_from": row["pool"]}, flags, checks)
 
 
 def _plan(run: Run, cell: str) -> Work:
-    settings, facts = run.config.for_cell(cell).severity, cell_facts(run)[cell]
-    thin = facts["losses"] > 0 and facts["single_losses"] < settings.min_losses
-    losses = losses_of(run, all_cells(run) if thin else [cell])
-    return Work(fit, losses=losses, settings=settings, borrowed=thin)
+    inputs = severity_inputs(run, cell)
+    settings = run.config.for_cell(cell)
+    draws = settings.severity.prior or (
+        settings.external and settings.external.method == "bayesian"
+    )
+    return Work(fit, inputs=inputs, seed=run.config.seed if inputs and draws else None, key=cell)
 
 
-SEVERITY_FIT = Stage("cells", "1", (FIT,), _plan, (LOSSES,), all_cells)
+SEVERITY_FIT = Stage("cells", "1", TABLES, _plan, (LOSSES, EXTERNAL_LOSSES), all_cells, _CHECKS)

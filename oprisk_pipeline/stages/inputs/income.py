@@ -5,11 +5,11 @@ from datetime import date
 
 from oprisk_pipeline.config.expectations import INCOME_RULES, Expectations
 from oprisk_pipeline.config.inputs import Income, Labels
-from oprisk_pipeline.engine import CheckOutcome, Output, Run, Stage, Work
+from oprisk_pipeline.engine import Output, Run, Stage, Work
 from oprisk_pipeline.ingest.income import read_income
 from oprisk_pipeline.ingest.table import File
 from oprisk_pipeline.resources.tables import Table
-from oprisk_pipeline.stages.inputs.raw_losses import FATE, PLACE, RAW_LOSSES, stored_rows
+from oprisk_pipeline.stages.inputs.raw_losses import FATE, PLACE, RAW_LOSSES, gated_output
 
 ROWS = Table(
     "income",
@@ -36,10 +36,7 @@ def read_and_screen(
     rows, tables = read_income(files, source, labels, currency)
     from oprisk_pipeline.expectations.income import screen_income
 
-    gate = screen_income(rows, tables, expectations, as_of)
-    notes = [note for table in tables.values() for note in table.notes]
-    checks = [CheckOutcome(**outcome) for outcome in gate.outcomes.values()]
-    return Output({ROWS: stored_rows(gate.rows, ROWS)}, flags=notes, checks=checks)
+    return gated_output(screen_income(rows, tables, expectations, as_of), ROWS)
 
 
 def _plan(run: Run, _cell: str) -> Work:

@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from oprisk_pipeline.config.expectations import LOSS_RULES, Expectations
 from oprisk_pipeline.config.inputs import LABEL_ROLES, Cells, Labels, Losses
 from oprisk_pipeline.engine import CheckOutcome, Deferred, Output, Run, Stage, Work
+from oprisk_pipeline.ingest.cells import CellScheme
 from oprisk_pipeline.ingest.losses import read_register
 from oprisk_pipeline.ingest.money import Money
 from oprisk_pipeline.ingest.table import File
 from oprisk_pipeline.resources.tables import Table
+
+if TYPE_CHECKING:
+    from oprisk_pipeline.expectations.gate import Gate
 
 PLACE = {"file": "VARCHAR: the source file", "row": "BIGINT: its row, as a spreadsheet numbers it"}
 LOSS_COLUMNS = PLACE | {
@@ -48,6 +52,15 @@ CELL_KEYS = Table(
         "event_type": "VARCHAR: its event type, if it has just one",
     },
 )
+SCHEME = Table(
+    "cell_scheme",
+    "How labels map to cells.",
+    {
+        "axes": "JSON: the columns whose keys name a cell",
+        "axis_values": "JSON: the keys of each",
+        "groups": "JSON: the cells that are pooled under one name",
+    },
+)
 SHARE_CHECKS = {
     "rejected_share": "Quarantined rows stay within their shares of the count and the amount.",
     "some_loss_used": "At least one loss is left to model.",
@@ -59,26 +72,19 @@ LOSS_CHECKS = (
 )
 
 
-def money(run: Run) -> Deferred:
+def money(run: Run, currency: str | None) -> Deferred:
     config, rates, index = run.config, run.files("rates"), run.files("price_index")
     return Deferred(
-        [
-            config.currency,
-            config.rates,
-            rates.identity,
-            config.price_index,
-            index.identity,
-            config.as_of,
-        ],
+        [currency, config.rates, rates.identity, config.price_index, index.identity, config.as_of],
         lambda: Money(
-            config.currency,
-            config.rates,
-            rates.load(),
-            config.price_index,
-            index.load(),
-            config.as_of,
+            currency, config.rates, rates.load(), config.price_index, index.load(), config.as_of
         ),
     )
+
+
+def scheme_of(run: Run) -> Deferred:
+    stored = run.result(RAW_LOSSES).row(SCHEME)
+    return Deferred(stored, lambda: CellScheme(**stored))
 
 
 def stored_rows(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -87,6 +93,12 @@ def stored_rows(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     return rows[list(table.types)].assign(
         **{name: rows[name].mask(rows[name] == "") for name in text}
     )
+
+
+def gated_output(gate: "Gate", table: Table) -> Output:
+    notes = [note for source in gate.tables.values() for note in source.notes]
+    checks = [CheckOutcome(**outcome) for outcome in gate.outcomes.values()]
+    return Output({table: stored_rows(gate.rows, table)}, flags=notes, checks=checks)
 
 
 def read_and_screen(
@@ -111,7 +123,7 @@ def read_and_screen(
     if window:
         summary["window"] = asdict(window) | {"years": window.years}
     return Output(
-        {ROWS: stored_rows(screened.rows, ROWS), CELL_KEYS: keys},
+        {ROWS: stored_rows(screened.rows, ROWS), CELL_KEYS: keys, SCHEME: [asdict(scheme)]},
         summary,
         register.notes,
         [CheckOutcome(**outcome) for outcome in screened.outcomes],
@@ -126,9 +138,9 @@ def _plan(run: Run, _cell: str) -> Work:
         source=config.losses,
         labels=config.labels,
         cells=config.cells,
-        money=money(run),
+        money=money(run, config.currency),
         expectations=config.expectations,
     )
 
 
-RAW_LOSSES = Stage("inputs", "1", (ROWS, CELL_KEYS), _plan, checks=LOSS_CHECKS)
+RAW_LOSSES = Stage("inputs", "1", (ROWS, CELL_KEYS, SCHEME), _plan, checks=LOSS_CHECKS)

@@ -1,0 +1,46 @@
+"""Settings of the evidence from outside the bank's own losses."""
+
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from oprisk_pipeline.config.cells import ExternalUse, ScenarioUse
+from oprisk_pipeline.config.inputs import LABEL_ROLES, Losses, Source
+from oprisk_pipeline.config.section import Positive, Section, SettingError
+
+
+class Scaling(Section):
+    size: Positive
+    """Your bank's size, in the unit of the file's size column."""
+    exponent: float
+    """Each external amount is multiplied by (your size / its bank's size) to this power."""
+
+
+class External(Losses, ExternalUse):
+    roles = (*Losses.roles, "size")
+
+    truncation: Literal["known", "estimate", "random"] = "estimate"
+    """`known` if a threshold is given. `threshold: estimate` or `random` is short for this."""
+    scaling: Scaling | None = None
+    """Scale external amounts by size."""
+    bank_years: Positive | None = None
+    """The years of banks like yours that the file covers. Only frequency.credibility uses it."""
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        given = super().expand(given)
+        if isinstance(given, dict) and given.get("threshold") in ("estimate", "random"):
+            return given | {"truncation": given["threshold"], "threshold": 0}
+        if isinstance(given, dict) and (given.get("threshold") or given.get("thresholds")):
+            return {"truncation": "known"} | given
+        return given
+
+    @model_validator(mode="after")
+    def _random_is_pooled(self) -> Self:
+        if self.truncation == "random" and self.method not in ("pooled", "none"):
+            raise SettingError(("method",), "a random threshold needs the method pooled")
+        return self
+
+
+class Scenarios(Source, ScenarioUse):
+    roles = ("amount", "years", *LABEL_ROLES, "cell", "description")

@@ -1,0 +1,97 @@
+"""OpRisk+ (Hübner, Peters and Plunus): the observed losses in bands, with no fitted law."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.lda.aggregation.annual_loss import AnnualLoss, Tail
+from oprisk_pipeline.lda.aggregation.fft import Fft
+from oprisk_pipeline.lda.aggregation.lattice import Total, share_of_survivals, survivals_of
+from oprisk_pipeline.lda.arguments import Floats, require_choice, require_number, require_numbers
+from oprisk_pipeline.lda.laws.empirical import Empirical
+from oprisk_pipeline.lda.laws.frequency import Poisson
+
+_MAX_BANDS = 2**22
+_UNRELIABLE = Flag(
+    "unreliable_above_95",
+    "OpRisk+ knows no loss larger than those seen, and understates VaR above the 95% level. "
+    "Use a fitted tail for capital.",
+)
+
+
+@dataclass(frozen=True)
+class OpRiskPlus(AnnualLoss):
+    """`severity` holds the banded losses, and `observed` each period's with its yearly rate.
+
+    `var_error` is the distance to the same losses without bands.
+    """
+
+    observed: tuple[tuple[float, tuple[float, ...]], ...]
+    unit: float
+    rounding: str
+
+    def _solve(self, level: float) -> Tail:
+        var, es, unbanded = np.mean([self._one(level, *period) for period in self.observed], axis=0)
+        flags = (_UNRELIABLE,) if level > 0.95 else ()
+        error = abs(var - unbanded) / max(var, unbanded) if var or unbanded else 0.0
+        return Tail(float(var), float(error), partial(float, es), flags)
+
+    def _one(
+        self, level: float, rate: float, amounts: tuple[float, ...]
+    ) -> tuple[float, float, float]:
+        if not amounts:
+            return 0.0, 0.0, 0.0
+        frequency, bands = Poisson(rate), _bands(np.array(amounts), self.unit, self.rounding)
+        reach = 2 * Total([(frequency, self.severity)]).rough_quantile(1 - level) / self.unit
+        # The transform gives the probabilities of the paper's recursion, in far less time.
+        for size in (2**power for power in range(int(np.log2(reach + 8)) + 1, 23)):
+            beyond = 1 - np.cumsum(np.bincount(np.minimum(bands, size), minlength=size + 1)) / len(
+                bands
+            )
+            survivals = survivals_of(frequency.at_least_one(share_of_survivals(beyond[:size])))
+            if survivals[size // 2] <= 1 - level:
+                var = int((survivals <= 1 - level).argmax())
+                es = var + (rate * bands.mean() - survivals[:var].sum()) / (1 - level)
+                unbanded = Fft(frequency, Empirical(amounts), 1e-3).var(level)
+                return var * self.unit, es * self.unit, unbanded
+        raise ValueError(f"unit {self.unit:g} is too small: it needs over {_MAX_BANDS:,} bands")
+
+
+def _bands(amounts: Floats, unit: float, rounding: str) -> np.ndarray:
+    units = np.ceil(amounts / unit - 1e-9) if rounding == "up" else np.floor(amounts / unit + 0.5)
+    return np.asarray(np.minimum(units, 2.0**62), np.int64)
+
+
+def oprisk_plus(
+    amounts: ArrayLike,
+    years: float = 1.0,
+    *,
+    rounding: str = "up",
+    unit: float | None = None,
+    by_year: Sequence[tuple[float, ArrayLike]] | None = None,
+) -> OpRiskPlus:
+    """The annual loss of `amounts`, which were seen over `years`.
+
+    `by_year` lists each year's length and losses; VaR is then the mean of the years' own. The
+    default unit is a fiftieth of the mean loss, so rounding up adds about 1% to it.
+    """
+    require_choice("rounding", rounding, ("up", "nearest"))
+    losses = np.array(require_numbers("amounts", np.asarray(amounts), above=0))
+    years = require_number("years", years, above=0)
+    unit = fmean(losses) / 50 if unit is None else require_number("unit", unit, above=0)
+    banded = _bands(losses, unit, rounding) * unit
+    if not banded.any():
+        raise ValueError(f"unit {unit:g} rounds every loss to zero")
+    observed = tuple(
+        (np.size(seen) / length, tuple(np.asarray(seen, float).tolist()))
+        for length, seen in by_year or [(years, losses)]
+    )
+    counted = banded[banded > 0]
+    return OpRiskPlus(
+        Poisson(len(counted) / years), Empirical(tuple(counted)), observed, unit, rounding
+    )

@@ -1,0 +1,69 @@
+"""Simulated years of losses, in bounded memory and the same for any number of threads."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.laws import Frequency, Severity
+from oprisk_pipeline.lda.streams import random_stream, usable_cores
+
+_LOSSES_A_CHUNK = 2**18
+_MAX_LOSSES_A_YEAR = 10**7
+
+
+@dataclass(frozen=True)
+class Years:
+    """The years that had a loss, each as its `last` loss and what came before it.
+
+    `marked` is the sum, over the losses before the last, of a function of each.
+    """
+
+    drawn: int
+    counts: Floats
+    before: Floats
+    largest_before: Floats
+    marked: Floats
+    last: Floats
+
+    def beyond(self, severity: Severity, needed: Floats) -> Floats:
+        """Each year's estimate of the chance that a year ends beyond some amount.
+
+        `needed` is the last loss that would take it there. Asmussen and Kroese's estimator: take
+        the last loss as the largest and integrate it out. Ties would bias that, so a law with
+        atoms only has its last loss integrated out.
+        """
+        if severity.has_atoms:
+            return severity.sf(needed)
+        return self.counts * severity.sf(np.maximum(self.largest_before, needed))
+
+
+def simulate_years(
+    frequency: Frequency,
+    severity: Severity,
+    draws: int,
+    seed: int,
+    threads: int | None = None,
+    mark: Callable[[Floats], Floats] | None = None,
+) -> Years:
+    if frequency.mean > _MAX_LOSSES_A_YEAR:
+        raise ValueError(f"mean must be at most {_MAX_LOSSES_A_YEAR:,} for a simulation")
+    chunk = max(int(_LOSSES_A_CHUNK / max(frequency.mean, 1)), 1)
+
+    def simulate(start: int) -> Floats:
+        rng = random_stream(seed, "years", start)
+        counts = frequency.sample(min(chunk, draws - start), rng)
+        counts = counts[counts > 0]
+        if not len(counts):
+            return np.zeros((5, 0))
+        losses, ends = severity.sample(int(counts.sum()), rng), np.cumsum(counts)
+        last, firsts = losses[ends - 1], ends - counts
+        losses[ends - 1] = 0
+        marked = np.add.reduceat(mark(losses), firsts) if mark else np.zeros(len(counts))
+        sums, maxima = np.add.reduceat(losses, firsts), np.maximum.reduceat(losses, firsts)
+        return np.array([counts, sums, maxima, marked, last])
+
+    with ThreadPoolExecutor(threads or usable_cores()) as pool:
+        return Years(draws, *np.hstack(list(pool.map(simulate, range(0, draws, chunk)))))

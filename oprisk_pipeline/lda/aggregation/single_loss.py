@@ -1,0 +1,57 @@
+"""The single-loss approximations, as Suárez and Carrillo give them."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.lda.aggregation.annual_loss import AnnualLoss, Tail
+from oprisk_pipeline.lda.aggregation.fft import Fft
+from oprisk_pipeline.lda.arguments import require_choice
+
+CORRECTIONS = ("none", "mean", "second_order")
+
+
+@dataclass(frozen=True)
+class SingleLoss(AnnualLoss):
+    """VaR as the quantile of one loss, plus a correction. `var_error` is measured against the
+    FFT.
+    """
+
+    correction: str = "mean"
+
+    def __post_init__(self) -> None:
+        require_choice("correction", self.correction, CORRECTIONS)
+
+    def _solve(self, level: float) -> Tail:
+        survival = (1 - level) / self.frequency.mean
+        var = plain = float(self.severity.isf(survival))
+        flags = []
+        if self.correction != "none" and math.isinf(self.severity.mean):
+            message = "The mean does not exist, so the single-loss formula was left uncorrected."
+            flags.append(Flag("no_mean_correction", message))
+        elif self.correction != "none":
+            var += max(self.frequency.mean - 1, 0) * self.severity.mean
+            if self.correction == "second_order":
+                iterated = self._second_order(survival, plain)
+                if iterated is None:
+                    message = "The second-order iteration diverges; the mean correction was used."
+                    flags.append(Flag("single_loss_diverged", message))
+                var = iterated or var
+        exact = Fft(self.frequency, self.severity).tail(level)
+        error = abs(var - exact.var) / min(var, exact.var) + exact.var_error
+        return Tail(var, error, partial(self._shortfall, var, plain, survival), tuple(flags))
+
+    def _second_order(self, survival: float, var: float) -> float | None:
+        others = self.frequency.factorial_moment(2) / self.frequency.mean * self.severity.mean
+        for _ in range(500):
+            remaining = survival - others * float(self.severity.pdf(var))
+            if not remaining > 0:
+                return None
+            previous, var = var, float(self.severity.isf(remaining))
+            if math.isclose(var, previous, rel_tol=1e-10):
+                return var
+        return None
+
+    def _shortfall(self, var: float, plain: float, survival: float) -> float:
+        return var + self.severity.excess_mean(plain) / survival

@@ -1,0 +1,118 @@
+"""Correlation matrices: checked, repaired, estimated, or implied by the frequencies'."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from oprisk_pipeline.lda.aggregation import AnnualLoss
+from oprisk_pipeline.lda.arguments import Floats, require_number
+
+_ROUNDING = 1e-9
+
+
+def as_matrix(correlation: object, size: int) -> Floats:
+    """One number or a square matrix, checked for all but positive semi-definiteness."""
+    if np.isscalar(correlation):
+        return np.where(
+            np.eye(size), 1.0, require_number("correlation", correlation, at_least=-1, at_most=1)
+        )
+    try:
+        matrix = np.array(correlation, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.zeros(0)
+    if matrix.shape != (size, size):
+        raise ValueError(f"correlation must be one number or a {size} x {size} matrix")
+    if not (np.abs(matrix) <= 1 + _ROUNDING).all():
+        raise ValueError("correlation must hold numbers between -1 and 1")
+    if np.abs(matrix - matrix.T).max() > _ROUNDING or np.abs(np.diag(matrix) - 1).max() > _ROUNDING:
+        raise ValueError("correlation must be symmetric, with ones on its diagonal")
+    return np.where(np.eye(size), 1.0, (matrix + matrix.T) / 2)
+
+
+def repaired(matrix: Floats, allowed: bool = True) -> tuple[Floats, float]:
+    """The nearest valid matrix, by Higham's alternating projections, and the largest change."""
+    least = np.linalg.eigvalsh(matrix)[0]
+    if least >= -_ROUNDING * len(matrix):
+        return matrix, 0.0
+    if not allowed:
+        raise ValueError(
+            f"correlation is not positive semi-definite (least eigenvalue {least:.3g}); "
+            "correct it, or set repair to true"
+        )
+    current, correction = matrix, np.zeros_like(matrix)
+    for _ in range(300):
+        values, vectors = np.linalg.eigh(current - correction)
+        valid = (vectors * np.maximum(values, 1e-6)) @ vectors.T
+        correction, current = (
+            valid - (current - correction),
+            np.where(np.eye(len(matrix)), 1.0, valid),
+        )
+        if np.abs(np.diag(valid) - 1).max() < 1e-9:
+            break
+    valid = as_matrix(valid / np.sqrt(np.outer(np.diag(valid), np.diag(valid))), len(matrix))
+    return valid, float(np.abs(valid - matrix).max())
+
+
+def rank_intervals(history: Floats) -> tuple[Floats, Floats]:
+    """For each period and cell: the shares of periods below it, and at or below it."""
+    ordered = np.sort(history, axis=0)
+    below, upto = (
+        np.array(
+            [np.searchsorted(*pair, side) for pair in zip(ordered.T, history.T, strict=True)]
+        ).T
+        for side in ("left", "right")
+    )
+    return below / len(history), upto / len(history)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`common` is the value that pairs are shrunk to, and `shrinkage` the mean weight on it."""
+
+    matrix: Floats
+    common: float
+    shrinkage: float
+    repair: float
+
+
+def estimate_correlation(history: Floats, minimum: float = 0.0) -> Estimate:
+    """From each period's total (a row) in each cell (a column), by rank correlation.
+
+    Ties, as in a cell that is mostly empty, weaken a rank correlation and make it noisy. Each
+    pair is corrected for the first, and shrunk to the common value according to the second.
+    """
+    periods, size = history.shape
+    ranks = np.mean(rank_intervals(history), axis=0) - 0.5
+    information = (ranks**2).mean(axis=0) * 12 / (1 - 1 / periods**2)
+    precision = (periods - 1) * np.outer(information, information) * (1 - np.eye(size))
+    if not precision.any():
+        return Estimate(as_matrix(minimum, size), minimum, 1.0, 0.0)
+    scaled = 12 * (ranks.T @ ranks) / (periods - 1 / periods) * (periods - 1)
+    spearman = np.clip(scaled / np.where(precision > 0, precision, np.inf), -1, 1)
+    common = float((precision * spearman).sum() / precision.sum())
+    # The scatter of pairs beyond what noise explains is the variance of their true values.
+    excess = (precision * (spearman - common) ** 2).sum() - (precision > 0).sum()
+    trust = 1 - 1 / (1 + max(excess, 0) / precision.sum() * precision)
+    pearson = 2 * np.sin(np.pi / 6 * (common + trust * (spearman - common)))
+    matrix, repair = repaired(np.where(np.eye(size), 1.0, np.clip(pearson, minimum, 1)))
+    shrinkage = 1 - float(trust.sum()) / (size * (size - 1))
+    return Estimate(matrix, 2 * math.sin(math.pi / 6 * common), shrinkage, repair)
+
+
+def implied_by_frequency(cells: Sequence[AnnualLoss], frequency_correlation: object) -> Floats:
+    """The correlation of annual losses when only their counts are correlated.
+
+    Each cell scales it by E[X] sd(N) / sd(total), which a heavy tail makes small or zero.
+    """
+    shares = np.array(
+        [
+            cell.severity.mean * math.sqrt(cell.frequency.variance) / cell.std
+            if 0 < cell.std < math.inf
+            else 0.0
+            for cell in cells
+        ]
+    )
+    implied = as_matrix(frequency_correlation, len(cells)) * np.outer(shares, shares)
+    return np.where(np.eye(len(cells)), 1.0, implied)

@@ -1,0 +1,46 @@
+"""Each cell's loss against its latent score, tabulated once so that a draw needs no
+distribution.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oprisk_pipeline.lda.aggregation.curve import Curve
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.dependence.copulas import Copula
+
+_STEPS = 4096
+
+
+class Margins:
+    """The table is even in score / (scale + |score|), which is cheap and reaches any score."""
+
+    def __init__(self, curves: Sequence[Curve], copula: Copula) -> None:
+        self._scale = copula.scale()
+        self._places = np.arange(_STEPS + 1.0)
+        survivals = np.clip(copula.survival(self._score(self._places)), 1e-16, 1)
+        self.amounts = np.minimum([curve.isf(survivals) for curve in curves], 1e290)
+        self._rises = np.diff(self.amounts, append=self.amounts[:, -1:])
+
+    def _score(self, places: Floats) -> Floats:
+        squeezed = np.clip(places * (2 / _STEPS) - 1, -1 + 1e-12, 1 - 1e-12)
+        return np.asarray(self._scale * squeezed / (1 - np.abs(squeezed)))
+
+    def losses(self, scores: Floats, cells: np.ndarray | None = None) -> Floats:
+        """With one row of `scores` a cell, or else for the `cells` given."""
+        places = np.abs(scores)
+        places += self._scale
+        np.divide(scores, places, out=places)
+        places += 1
+        places *= _STEPS / 2
+        index = places.astype(np.intp)
+        places -= index
+        index += (np.arange(len(self.amounts))[:, None] if cells is None else cells) * (_STEPS + 1)
+        places *= self._rises.take(index, mode="clip")
+        places += self.amounts.take(index, mode="clip")
+        return places
+
+    def score(self, cell: int, amounts: Floats) -> Floats:
+        """The exact inverse of `losses`."""
+        return self._score(np.interp(amounts, self.amounts[cell], self._places))

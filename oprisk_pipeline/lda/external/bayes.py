@@ -1,0 +1,209 @@
+"""A prior on the severity's parameters, updated with internal losses (Temnov and Warnung, 1.3)."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import special
+
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.fitting.fit import SeverityFit
+from oprisk_pipeline.lda.fitting.newton import differences, maximise
+from oprisk_pipeline.lda.fitting.problem import Problem
+from oprisk_pipeline.lda.fitting.sample import FitError
+from oprisk_pipeline.lda.laws import Severity, severity_law
+
+PARAMETERS = {"lognormal": ("mu", "sigma"), "weibull": ("shape", "scale"), "gpd": ("xi", "scale")}
+_SIGNED = ("mu", "xi")
+_EDGE_MASS, _GRID_SHIFT = 1e-3, 0.02
+_QUANTILES = (np.arange(2000) + 0.5) / 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Normal in the coordinates that `build` turns into a law."""
+
+    build: Callable[[Floats], Severity]
+    mean: Floats
+    covariance: Floats
+    bounds: Floats
+
+
+@dataclass(frozen=True)
+class _Stated:
+    """The coordinates are the parameters that are in doubt, as logarithms where positive."""
+
+    fixed: Mapping[str, object]
+    names: tuple[str, ...]
+
+    def __call__(self, free: Floats) -> Severity:
+        values = {
+            n: float(x if n in _SIGNED else np.exp(x))
+            for n, x in zip(self.names, free, strict=True)
+        }
+        return severity_law({**self.fixed, **values})
+
+
+def stated_prior(
+    family: str, beliefs: Mapping[str, tuple[float, float]], threshold: float
+) -> Prior:
+    """From each parameter's mean and standard deviation; a deviation of 0 fixes it."""
+    fixed: dict[str, object] = {"family": family} | (
+        {"location": threshold} if family == "gpd" else {}
+    )
+    fixed |= {name: mean for name, (mean, deviation) in beliefs.items() if not deviation}
+    names = tuple(name for name in PARAMETERS[family] if name not in fixed)
+    moments = []
+    for name in names:
+        mean, deviation = beliefs[name]
+        variance = deviation**2 if name in _SIGNED else math.log1p((deviation / mean) ** 2)
+        moments.append((mean if name in _SIGNED else math.log(mean) - variance / 2, variance))
+    means, variances = np.array(moments).T
+    return Prior(
+        _Stated(fixed, names), means, np.diag(variances), np.outer([-700, 700], np.ones(len(names)))
+    )
+
+
+def prior_from(fit: SeverityFit, spread: float) -> Prior:
+    """The external fit's own uncertainty, times `spread` for how banks differ."""
+    if fit.covariance is None:
+        raise FitError(
+            f"the external {fit.recipe.name} fit has no standard errors to form a prior from"
+        )
+    return Prior(
+        fit.problem.uncapped, fit.optimum.free, spread**2 * fit.covariance, fit.problem.bounds
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Updating(Problem):
+    prior: Prior
+
+    @property
+    def bounds(self) -> Floats:
+        return self.prior.bounds
+
+    def uncapped(self, free: Floats) -> Severity:
+        return self.prior.build(free)
+
+    @cached_property
+    def _precision(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.prior.covariance))
+
+    def log_posterior(self, free: Floats) -> float:
+        gap = free - self.prior.mean
+        return self.log_likelihood(free) - float(gap @ self._precision @ gap) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Weighted points, with the mass on the grid's rim and the shift, in posterior standard
+    deviations, that halving the grid's resolution makes to the mean.
+    """
+
+    points: Floats
+    weights: Floats
+    method: str
+    edge_mass: float = 0.0
+    grid_shift: float = 0.0
+    cell: Floats | None = None
+
+    @property
+    def mean(self) -> Floats:
+        return np.asarray(self.weights @ self.points)
+
+    @property
+    def converged(self) -> bool:
+        return self.edge_mass < _EDGE_MASS and self.grid_shift < _GRID_SHIFT
+
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """Evenly through the posterior, each moved at random within its grid cell."""
+        chosen = np.searchsorted(
+            np.cumsum(self.weights), (np.arange(count) + rng.random(count)) / count
+        )
+        points = self.points[chosen.clip(max=len(self.weights) - 1)]
+        return rng.permutation(
+            points if self.cell is None else points + (rng.random(points.shape) - 0.5) @ self.cell
+        )
+
+
+def update(problem: Updating) -> Posterior:
+    return conjugate(problem) or by_quadrature(problem)
+
+
+def conjugate(problem: Updating) -> Posterior | None:
+    """A normal mean with no threshold, or the rate of a Weibull whose shape is known."""
+    prior, sample = problem.prior, problem.sample
+    if (
+        not isinstance(prior.build, _Stated)
+        or problem.cap
+        or problem.soft_cap
+        or sample.records.size
+    ):
+        return None
+    spec, variance = problem.uncapped(prior.mean).spec, prior.covariance[0, 0]
+    if prior.build.names == ("mu",) and not sample.thresholds.any():
+        precision = 1 / variance + sample.size / spec["sigma"] ** 2
+        mean = (
+            prior.mean[0] / variance + np.log(sample.amounts).sum() / spec["sigma"] ** 2
+        ) / precision
+        points = mean + special.ndtri(_QUANTILES) / math.sqrt(precision)
+    elif prior.build.names == ("scale",) and spec["family"] == "weibull":
+        # The rate (prior scale / scale)^shape gets the gamma law with the same two log-moments.
+        shape, unit = spec["shape"], spec["scale"]
+        strength = 1 / (shape**2 * variance) + 0.5
+        exposure = ((sample.amounts / unit) ** shape - (sample.thresholds / unit) ** shape).sum()
+        rates = special.gammaincinv(strength + sample.size, _QUANTILES)
+        points = (
+            prior.mean[0] - np.log(rates / (math.exp(special.digamma(strength)) + exposure)) / shape
+        )
+    else:
+        return None
+    return Posterior(points[:, None], np.full(len(points), 1 / len(points)), "conjugate")
+
+
+def by_quadrature(problem: Updating) -> Posterior:
+    """The trapezoid rule on a grid around the mode, which is moved and widened until it holds
+    all.
+    """
+    size = problem.sample.size + 1
+    start = problem.prior.mean.copy()
+    if problem.log_posterior(start) == -math.inf:
+        # A bounded GPD may not reach the largest loss; its first coordinate is xi.
+        start[0] = abs(start[0])
+    center = maximise(lambda free: problem.log_posterior(free) / size, start, problem.bounds).free
+    curvatures, axes = np.linalg.eigh(
+        np.nan_to_num(-differences(problem.log_posterior, center, problem.bounds)[2])
+    )
+    root = axes / np.sqrt(
+        np.maximum(curvatures, 1 / np.linalg.eigvalsh(problem.prior.covariance)[-1])
+    )
+    for reach, count in ((6, 31), (8, 45), (12, 91)):
+        index = np.array(list(product(range(count), repeat=len(center))))
+        cell = root.T * 2 * reach / (count - 1)
+        points = center + (index - count // 2) @ cell
+        inside = ((points >= problem.bounds[0]) & (points <= problem.bounds[1])).all(axis=1)
+        logs = np.array(
+            [
+                problem.log_posterior(p) if ok else -np.inf
+                for p, ok in zip(points, inside, strict=True)
+            ]
+        )
+        if not np.isfinite(logs).any():
+            raise FitError("the prior gives no weight to any law that could give these losses")
+        weights = special.softmax(logs)
+        center, coarse = weights @ points, (index % 2 == 0).all(axis=1)
+        root = np.linalg.cholesky(
+            np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0)) + cell.T @ cell / 12
+        )
+        shift = np.linalg.solve(
+            root, np.average(points[coarse], 0, weights[coarse] + 1e-300) - center
+        )
+        rim = float(weights[((index == 0) | (index == count - 1)).any(axis=1)].sum())
+        posterior = Posterior(points, weights, "quadrature", rim, float(np.abs(shift).max()), cell)
+        if posterior.converged:
+            break
+    return posterior

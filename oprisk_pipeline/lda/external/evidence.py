@@ -1,0 +1,171 @@
+"""One cell's severity from all the losses and beliefs that bear on it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from oprisk_pipeline.lda.external import bayes, pooling
+from oprisk_pipeline.lda.fitting.fit import Recipe, SeverityFit, fit_recipe
+from oprisk_pipeline.lda.fitting.newton import Optimum
+from oprisk_pipeline.lda.fitting.sample import FitError, Sample
+from oprisk_pipeline.lda.fitting.selection import CANDIDATES, select
+from oprisk_pipeline.lda.fitting.splice import condensed
+from oprisk_pipeline.lda.laws import Severity, severity_law
+from oprisk_pipeline.lda.laws.conditioned import limited
+from oprisk_pipeline.lda.laws.spliced import Spliced
+
+# Below this share of losses seen, grossing up would rest on the family's shape alone.
+LEAST_VISIBLE = 1e-3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`threshold` is the cell's own; `rate` and `level` guide an automatic choice."""
+
+    recipe: Recipe
+    threshold: float
+    rate: float
+    level: float
+    candidates: Sequence[str] = CANDIDATES
+    include_below: bool = False
+    method: str = "pooled"
+    external_threshold: str = "known"
+    prior_spread: float = 1.0
+    tail_from: float = 0.95
+    with_profile: bool = True
+    beliefs: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def fit(self, sample: Sample, among: Sequence[str] | None = None) -> SeverityFit:
+        if self.recipe.family != "auto":
+            return fit_recipe(sample, self.recipe)
+        families = (
+            [name for name in self.candidates if among is None or name in among] or among or ()
+        )
+        return select(
+            sample, self.recipe, self.rate, self.level, families, LEAST_VISIBLE * self.include_below
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CellSeverity:
+    """`seen` is the law of a loss at or above the cell's threshold, and `law` the one that its
+    capital covers. `external_events` is the external losses' count, corrected to that threshold.
+    """
+
+    plan: Plan
+    fit: SeverityFit
+    seen: Severity
+    posterior: bayes.Posterior | None = None
+    profile: Sequence[pooling.ProfilePoint] = ()
+    external_threshold: float | None = None
+    external_events: float = 0.0
+
+    @property
+    def visible_share(self) -> float:
+        whole = self.fit.ground_up
+        return float(whole.sf(np.nextafter(self.plan.threshold, -1))) if whole else 0.0
+
+    @property
+    def law(self) -> Severity:
+        if not self.plan.include_below:
+            return self.seen
+        if self.fit.ground_up is None or self.visible_share < LEAST_VISIBLE:
+            raise FitError(
+                f"the {self.fit.recipe.name} fit says that under {LEAST_VISIBLE:.1%} "
+                f"of losses were "
+                "seen, too few to gross up; choose another family, or leave out "
+                "include_below_threshold"
+            )
+        return self.fit.ground_up
+
+    @property
+    def pinned(self) -> Plan:
+        """The plan that refits the same model without choosing again."""
+        return replace(self.plan, recipe=self.fit.recipe, with_profile=False)
+
+
+def at_threshold(law: Severity, threshold: float) -> Severity:
+    return severity_law(limited(law, threshold).spec)
+
+
+def _from_fit(plan: Plan, fit: SeverityFit) -> CellSeverity:
+    reaches_down = fit.problem.sample.lower <= plan.threshold
+    law = fit.severity if reaches_down else fit.ground_up or fit.severity
+    return CellSeverity(plan, fit, at_threshold(law, plan.threshold))
+
+
+def fit_cell(plan: Plan, internal: Sample, external: Sample | None = None) -> CellSeverity:
+    if plan.beliefs:
+        return _updated(
+            plan,
+            plan.recipe,
+            internal,
+            bayes.stated_prior(plan.recipe.family, plan.beliefs, internal.lower),
+        )
+    if external is None:
+        return _from_fit(plan, plan.fit(internal))
+    profile = []
+    if plan.external_threshold != "known" or plan.with_profile:
+        simple = plan.recipe.family in bayes.PARAMETERS
+        recipe = replace(
+            plan.recipe, family=plan.recipe.family if simple else "lognormal", estimator="mle"
+        )
+        singles = Sample(internal.amounts, internal.thresholds, internal.lower)
+        profile = pooling.threshold_profile(singles, external, recipe)
+    threshold = external.lower
+    if plan.external_threshold != "known":
+        threshold = pooling.estimate_threshold(profile, external)
+    used = pooling.from_threshold(external, threshold)
+    cell = _METHODS[plan.method](plan, internal, used)
+    reach = cell.seen.sf(np.nextafter(used.thresholds, -1))
+    events = float((1 / np.maximum(reach[used.amounts >= plan.threshold], 1e-300)).sum())
+    if plan.external_threshold == "random" and plan.method == "pooled":
+        fit = pooling.with_random_threshold(cell.fit, internal, external)
+        cell = _from_fit(plan, fit)
+        if isinstance(fit.problem, pooling.RandomThreshold):
+            threshold = float(np.exp(fit.problem.threshold_law(fit.optimum.free)[0]))
+            events = fit.problem.external.size / fit.problem.reported_share(
+                cell.seen, fit.optimum.free
+            )
+    return replace(cell, profile=profile, external_threshold=threshold, external_events=events)
+
+
+def _pooled(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
+    whole_laws = [name for name in plan.candidates if name != "spliced"]
+    among = whole_laws if plan.external_threshold == "random" else None
+    return _from_fit(plan, plan.fit(pooling.pooled(internal, external), among))
+
+
+def _bayesian(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
+    # One start for both, so that a GPD fitted to external losses also covers the internal ones.
+    outside = replace(external, lower=min(external.lower, internal.lower))
+    fit = plan.fit(outside, tuple(bayes.PARAMETERS))
+    usable = [c.fit for c in sorted(fit.candidates, key=lambda c: -c.weight) if c.weight]
+    start = next((each for each in (fit, *usable) if each.covariance is not None), fit)
+    cell = _updated(plan, start.recipe, internal, bayes.prior_from(start, plan.prior_spread))
+    return replace(cell, fit=replace(cell.fit, candidates=fit.candidates if start is fit else ()))
+
+
+def _updated(plan: Plan, recipe: Recipe, internal: Sample, prior: bayes.Prior) -> CellSeverity:
+    problem = bayes.Updating(internal, recipe.cap, recipe.soft_cap, prior)
+    posterior = bayes.update(problem)
+    fit = SeverityFit(recipe, problem, Optimum(posterior.mean, np.nan), is_maximum=False)
+    return replace(_from_fit(plan, fit), posterior=posterior)
+
+
+def _external_tail(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
+    """The cell's own losses as the body, and beyond their 95th percentile a tail from all
+    losses.
+    """
+    own = internal.amounts[internal.thresholds == internal.lower]
+    if not len(own):
+        raise FitError("an external tail needs some single losses of the cell's own as its body")
+    at = float(np.quantile(own, plan.tail_from, method="inverted_cdf"))
+    tail_plan = replace(plan, recipe=replace(plan.recipe, family="gpd", at=None))
+    fit = tail_plan.fit(pooling.pooled(internal, external).above(at))
+    law = Spliced(condensed(own[own <= at]), fit.severity, at, 1 - plan.tail_from)
+    return CellSeverity(replace(plan, include_below=False), fit, at_threshold(law, plan.threshold))
+
+
+_METHODS = {"pooled": _pooled, "bayesian": _bayesian, "tail": _external_tail}

@@ -1,0 +1,138 @@
+"""Internal and external losses in one likelihood (Baud, Frachot and Roncalli, section 5.4)."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.fitting.fit import Recipe, SeverityFit, fit_recipe
+from oprisk_pipeline.lda.fitting.goodness import goodness_of_fit
+from oprisk_pipeline.lda.fitting.newton import maximise
+from oprisk_pipeline.lda.fitting.problem import FamilyProblem, Problem
+from oprisk_pipeline.lda.fitting.sample import FitError, Sample
+from oprisk_pipeline.lda.laws import Severity
+
+_PROFILE_SHARES = (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
+# Kolmogorov's 5% point.
+_KS_LIMIT = 1.36
+_SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+
+
+def pooled(internal: Sample, external: Sample) -> Sample:
+    amounts = np.append(internal.amounts, external.amounts)
+    thresholds = np.append(internal.thresholds, external.thresholds)
+    order = np.lexsort([thresholds, amounts])
+    lower = min(internal.lower, external.lower) if internal.size else external.lower
+    return Sample(amounts[order], thresholds[order], lower, internal.records)
+
+
+def from_threshold(external: Sample, threshold: float) -> Sample:
+    """The losses at or above `threshold`, as if collected from there."""
+    kept = external.amounts >= threshold
+    thresholds = np.maximum(external.thresholds[kept], threshold)
+    return Sample(external.amounts[kept], thresholds, max(external.lower, threshold))
+
+
+@dataclass(frozen=True)
+class ProfilePoint:
+    """The pooled fit if external losses had been collected from `threshold`."""
+
+    threshold: float
+    losses: int
+    severity: Severity
+    misfit: float
+
+
+def threshold_profile(internal: Sample, external: Sample, recipe: Recipe) -> list[ProfilePoint]:
+    """From the declared threshold up through the external losses. Estimates settle past the
+    true one.
+    """
+    ranks = (np.array(_PROFILE_SHARES) * external.size).astype(int)
+    points = []
+    for threshold in np.unique(np.append(external.amounts[ranks], external.lower)).tolist():
+        kept = from_threshold(external, threshold)
+        try:
+            law = fit_recipe(pooled(internal, kept), recipe).severity
+        except FitError:
+            continue
+        misfit = goodness_of_fit(law, kept)["ks"] * math.sqrt(kept.size)
+        points.append(ProfilePoint(threshold, kept.size, law, misfit))
+    return points
+
+
+def estimate_threshold(profile: list[ProfilePoint], external: Sample) -> float:
+    """The likelihood is highest at the smallest external loss. It is raised from there while the
+    external losses above it fail Kolmogorov's test, as they do if a few small ones slipped in.
+    """
+    points = [point for point in profile if point.threshold >= external.amounts[0]]
+    if not points:
+        return float(external.amounts[0])
+    best = min(points, key=lambda point: point.misfit)
+    return next((point for point in points if point.misfit < _KS_LIMIT), best).threshold
+
+
+@dataclass(frozen=True, eq=False)
+class RandomThreshold(Problem):
+    """Each external loss was reported if it passed a lognormal threshold of its own.
+
+    The last two coordinates place and spread that threshold. `sample` is the internal one.
+    """
+
+    family: FamilyProblem
+    external: Sample
+
+    @cached_property
+    def bounds(self) -> Floats:
+        return np.hstack([self.family.bounds, [[-10, -5], [10, 1.5]]])
+
+    def uncapped(self, free: Floats) -> Severity:
+        return self.family.uncapped(free[:-2])
+
+    def threshold_law(self, free: Floats) -> tuple[float, float]:
+        """The mean and standard deviation of the threshold's logarithm."""
+        return self.external.center + self.external.spread * free[
+            -2
+        ], self.external.spread * math.exp(free[-1])
+
+    def reported_share(self, law: Severity, free: Floats) -> float:
+        middle, spread = self.threshold_law(free)
+        thresholds = np.maximum(np.exp(middle + spread * _SCORES), self.external.lower)
+        return float(law.sf(thresholds) @ _WEIGHTS / _WEIGHTS.sum())
+
+    def log_likelihood(self, free: Floats, exact: bool = False) -> float:
+        own, outside = super().log_likelihood(free, exact), self.external
+        if own == -math.inf:
+            return own
+        law, (middle, spread) = self.law(free), self.threshold_law(free)
+        densities = law.log_pdf(outside.nodes) + special.log_ndtr(
+            (np.log(outside.nodes) - middle) / spread
+        )
+        reported = math.log(max(self.reported_share(law, free), 1e-300))
+        return own + outside.size * (float(densities @ outside.scores[1]) - reported)
+
+    def mean_log_likelihood(self, free: Floats) -> float:
+        return (
+            self.log_likelihood(free) / (self.sample.size + self.external.size)
+            + self.external.center
+        )
+
+
+def with_random_threshold(start: SeverityFit, internal: Sample, external: Sample) -> SeverityFit:
+    """Refit `start`, a pooled fit on the larger external losses, to all of them."""
+    if not isinstance(start.problem, FamilyProblem) or internal.size < 2:
+        raise FitError(
+            "a random external threshold needs internal losses, and a family that is not a splice"
+        )
+    outside = from_threshold(external, internal.lower)
+    outside.require_variety()
+    problem = RandomThreshold(
+        internal, start.recipe.cap, start.recipe.soft_cap, start.problem, outside
+    )
+    found = (
+        maximise(problem.mean_log_likelihood, np.append(start.optimum.free, guess), problem.bounds)
+        for guess in ([-1.0, -1.0], [0.0, -0.3])
+    )
+    return replace(start, problem=problem, optimum=max(found, key=lambda optimum: optimum.value))

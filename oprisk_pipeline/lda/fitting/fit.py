@@ -1,0 +1,265 @@
+"""One severity model fitted to one sample."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.lda.arguments import Floats, Spec, require_choice, require_number
+from oprisk_pipeline.lda.fitting.estimators import ESTIMATORS, estimate
+from oprisk_pipeline.lda.fitting.goodness import goodness_of_fit
+from oprisk_pipeline.lda.fitting.models import MODELS
+from oprisk_pipeline.lda.fitting.newton import Optimum, differences
+from oprisk_pipeline.lda.fitting.problem import Problem, family_problem
+from oprisk_pipeline.lda.fitting.sample import FitError, Sample
+from oprisk_pipeline.lda.fitting.splice import (
+    TAILS,
+    SpliceProblem,
+    choose_splice_point,
+    splice_problem,
+)
+from oprisk_pipeline.lda.laws import Severity
+from oprisk_pipeline.lda.laws.conditioned import Conditioned, limited
+from oprisk_pipeline.lda.laws.empirical import Empirical
+from oprisk_pipeline.lda.laws.spliced import Spliced
+
+PARAMETRIC = tuple(name for name in MODELS if name not in ("g_and_h_tail",))
+FAMILIES = (*PARAMETRIC, "spliced", "empirical")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything about a fit but its data. `body`, `tail` and `at` are for a splice."""
+
+    family: str
+    estimator: str = "mle"
+    cap: float | None = None
+    soft_cap: float | None = None
+    body: str = "lognormal"
+    tail: str = "gpd"
+    at: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("severity family", self.family, ("auto", *FAMILIES))
+        require_choice("estimator", self.estimator, ("mle", *ESTIMATORS))
+        require_choice("body", self.body, (*PARAMETRIC, "empirical"))
+        require_choice("tail", self.tail, TAILS)
+        for name in ("cap", "soft_cap", "at"):
+            if getattr(self, name) is not None:
+                require_number(name, getattr(self, name), above=0)
+
+    @property
+    def name(self) -> str:
+        return f"{self.body}+{self.tail}" if self.family == "spliced" else self.family
+
+
+@dataclass(frozen=True, eq=False)
+class _Observed(Problem):
+    """The empirical law, which has no coordinates."""
+
+    @property
+    def bounds(self) -> Floats:
+        return np.zeros((2, 0))
+
+    def uncapped(self, _free: Floats) -> Severity:
+        return Empirical(tuple(self.sample.amounts))
+
+
+@dataclass(frozen=True, eq=False)
+class SeverityFit:
+    """`severity` is the law of a loss at or above the lowest threshold.
+
+    With `family="auto"`, `candidates` holds every model that was tried.
+    """
+
+    recipe: Recipe
+    problem: Problem = field(repr=False)
+    optimum: Optimum = field(repr=False)
+    candidates: tuple[Any, ...] = field(default=(), repr=False)
+    notes: tuple[Flag, ...] = ()
+    is_maximum: bool = True
+
+    @cached_property
+    def severity(self) -> Severity:
+        return self.problem.law(self.optimum.free, self.problem.sample.lower)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return self.problem.log_likelihood(self.optimum.free, exact=True)
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.optimum.free) + (self.recipe.family == "spliced")
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameter_count - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return self.parameter_count * math.log(self.problem.sample.size) - 2 * self.log_likelihood
+
+    @cached_property
+    def goodness(self) -> dict[str, float]:
+        return goodness_of_fit(self.severity, self.problem.sample)
+
+    @cached_property
+    def ground_up(self) -> Severity | None:
+        """The law of all losses, seen or not; None if too little of it is seen to express it."""
+        free, problem = self.optimum.free, self.problem
+        if not isinstance(problem, SpliceProblem):
+            return problem.law(free)
+        seen: Any = problem.uncapped(free)
+        body = problem.body_law(free)
+        visible = float(Conditioned(body, cap=seen.at).sf(np.nextafter(problem.sample.lower, -1)))
+        weight = seen.tail_weight * visible / (1 - seen.tail_weight * (1 - visible))
+        if weight < 1e-9:
+            return None
+        return limited(Spliced(body, seen.tail, seen.at, weight), 0, problem.cap, problem.soft_cap)
+
+    @cached_property
+    def visible_share(self) -> float:
+        """The share of all losses that reach the lowest threshold."""
+        lower = np.nextafter(self.problem.sample.lower, -1)
+        return float(self.ground_up.sf(lower)) if self.ground_up else 0.0
+
+    @property
+    def on_boundary(self) -> bool:
+        return bool((np.abs(self.optimum.free - self.problem.bounds) < 1e-6).any())
+
+    @cached_property
+    def _xi(self) -> float:
+        spec = self.severity.spec
+        return float(spec.get("tail", spec).get("xi", 0))
+
+    @cached_property
+    def covariance(self) -> Floats | None:
+        """Of the search coordinates, from the observed information; None where that is not
+        valid.
+        """
+        free = self.optimum.free
+        if self.on_boundary or self._xi < -0.5 or not len(free):
+            return None
+        if self.recipe.estimator != "mle" or not self.is_maximum:
+            return None
+        information = -differences(self.problem.log_likelihood, free, self.problem.bounds)[2]
+        if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] < 1e-4:
+            return None
+        return np.asarray(np.linalg.inv(information))
+
+    @cached_property
+    def standard_errors(self) -> dict[str, float] | None:
+        """Of the fitted parameters, under their names in the spec, by the delta method."""
+        if self.covariance is None:
+            return None
+        free, step = self.optimum.free, 1e-7
+        here, *moved = (
+            dict(_numbers(self.problem.uncapped(free + move).spec))
+            for move in (0, *(step * np.eye(len(free))))
+        )
+        slopes = {
+            name: np.array([each[name] - here[name] for each in moved]) / step for name in here
+        }
+        sizes = {name: float(abs(slope).max()) for name, slope in slopes.items() if slope.any()}
+        return {
+            name: size * math.sqrt((slopes[name] / size) @ self.covariance @ (slopes[name] / size))
+            for name, size in sizes.items()
+        }
+
+    def draw(self, rng: np.random.Generator) -> Severity:
+        """The law at parameters drawn from the estimator's asymptotic normal distribution."""
+        if self.covariance is None:
+            raise FitError("this fit has no standard errors")
+        free = self.optimum.free + np.linalg.cholesky(self.covariance) @ rng.standard_normal(
+            len(self.covariance)
+        )
+        return self.problem.law(np.clip(free, *self.problem.bounds), self.problem.sample.lower)
+
+    @cached_property
+    def flags(self) -> tuple[Flag, ...]:
+        return (*self._findings(), *self.notes)
+
+    def _findings(self) -> Iterator[Flag]:
+        name = self.recipe.name
+        if self.on_boundary:
+            yield Flag(
+                "boundary_fit",
+                f"The {name} fit ran to the edge of its parameters, so it has no standard errors. "
+                "Try another family.",
+            )
+        elif not self.optimum.converged:
+            yield Flag(
+                "not_converged",
+                f"The search for the {name} fit did not settle. Try another family.",
+            )
+        if self._xi < -0.5:
+            yield Flag(
+                "short_tail",
+                f"xi is {self._xi:.2f}, below -0.5: the law ends near the largest loss and has no "
+                "standard errors. Check whether losses were capped.",
+            )
+        if self.visible_share < 0.25:
+            yield Flag(
+                "mass_below_threshold",
+                f"The fit puts {min(1 - self.visible_share, 0.999):.1%} of its mass below the "
+                "threshold, where no loss was seen. Do not rely on it for small losses.",
+            )
+        if self.recipe.family == "empirical":
+            yield Flag(
+                "empirical_tail",
+                "The empirical law has no loss above the largest seen, so VaR is too low.",
+            )
+        if self.recipe.estimator == "pwm" and self._xi > 0.5:
+            yield Flag(
+                "pwm_heavy_tail",
+                "Probability-weighted moments understate a tail this heavy. Use mle.",
+            )
+
+
+def _numbers(spec: Spec, prefix: str = "") -> Iterator[tuple[str, float]]:
+    for name, value in spec.items():
+        if isinstance(value, dict):
+            yield from _numbers(value, f"{prefix}{name}.")
+        elif isinstance(value, list) and name != "amounts":
+            yield from ((f"{prefix}{name}.{n}", item) for n, item in enumerate(value))
+        elif isinstance(value, float):
+            yield prefix + name, value
+
+
+def fit_recipe(sample: Sample, recipe: Recipe) -> SeverityFit:
+    if recipe.cap and len(sample.amounts) and sample.amounts[-1] > recipe.cap:
+        raise FitError(
+            f"the cap of {recipe.cap:g} is below the largest loss, {sample.amounts[-1]:g}"
+        )
+    notes = []
+    if sample.records.size and recipe.family in ("spliced", "empirical"):
+        message = (
+            "This kind of law cannot use aggregated records; they count in the frequency only."
+        )
+        notes.append(Flag("records_not_in_severity", message))
+    problem: Problem
+    if recipe.family == "empirical":
+        lowest = sample.amounts[sample.thresholds == sample.lower]
+        if not len(lowest):
+            raise FitError("an empirical law needs single losses under the lowest threshold")
+        problem = _Observed(
+            Sample(lowest, 0 * lowest + sample.lower, sample.lower), recipe.cap, recipe.soft_cap
+        )
+        optimum = Optimum(np.zeros(0), math.nan)
+    elif recipe.family == "spliced":
+        at = recipe.at or choose_splice_point(sample)
+        recipe = replace(recipe, at=at)
+        problem = splice_problem(sample, recipe.body, recipe.tail, at, recipe.cap, recipe.soft_cap)
+        optimum = problem.solve(recipe.estimator)
+    else:
+        problem = family_problem(sample, recipe.family, recipe.cap, recipe.soft_cap)
+        optimum = estimate(problem, recipe.estimator)
+    try:
+        problem.law(optimum.free, sample.lower)
+    except (ValueError, ArithmeticError) as error:
+        raise FitError(f"the {recipe.name} fit left the range of numbers: {error}") from error
+    return SeverityFit(recipe, problem, optimum, notes=tuple(notes))

@@ -1,0 +1,56 @@
+"""How well a truncated law fits, by the probability transform of each loss."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.fitting.sample import Sample
+from oprisk_pipeline.lda.laws import Severity
+
+STATISTICS = {
+    "ks": "Kolmogorov-Smirnov",
+    "cvm": "Cramér-von Mises",
+    "ad": "Anderson-Darling",
+    "ad_right": "right-tailed Anderson-Darling",
+    "kuiper": "Kuiper",
+    "largest": "Baud's test of the five largest losses, as minus the log of its least chance",
+}
+_TOP = 5
+
+
+def residuals(law: Severity, amounts: Floats, thresholds: Floats) -> Floats:
+    """Cox-Snell residuals: unit exponential if the law is right."""
+    cuts, index = np.unique(thresholds, return_inverse=True)
+    reaching = law.log_sf(np.nextafter(cuts, -np.inf))[index]
+    return np.clip(reaching - law.log_sf(amounts), 0, 700)
+
+
+def goodness_of_fit(law: Severity, sample: Sample) -> dict[str, float]:
+    """Each of `STATISTICS`, on the single losses. Larger is worse."""
+    size = len(sample.amounts)
+    if size == 0:
+        return dict.fromkeys(STATISTICS, math.nan)
+    hazards = np.sort(residuals(law, sample.amounts, sample.thresholds))
+    below, ranks = -np.expm1(-hazards), np.arange(1, size + 1)
+    # A loss exactly at its threshold has probability 0, whose logarithm would swamp all else.
+    log_below = np.log(np.where(below > 0, below, max((below == 0).sum(), 1) / (2 * size)))
+    over, under = (ranks / size - below).max(), (below - (ranks - 1) / size).max()
+    odd = (2 * ranks - 1) / size
+    chances = largest_chances(hazards)
+    return {
+        "ks": float(max(over, under)),
+        "cvm": float(1 / (12 * size) + ((below - odd / 2) ** 2).sum()),
+        "ad": float(-size - (odd * (log_below - hazards[::-1])).sum()),
+        "ad_right": float(size / 2 - 2 * below.sum() + ((2 - odd) * hazards).sum()),
+        "kuiper": float(over + under),
+        "largest": -math.log(max(2 * np.minimum(chances, 1 - chances).min(), 1e-300)),
+    }
+
+
+def largest_chances(hazards: Floats) -> Floats:
+    """For k = 1, 2, ...: the chance that a sample's k-th largest is at least the one observed."""
+    top = hazards[::-1][:_TOP]
+    places = np.arange(1, len(top) + 1)
+    return np.asarray(special.betainc(places, len(hazards) - places + 1, np.exp(-top)))

@@ -1,0 +1,54 @@
+"""The points of the diagnostic plots, thinned to what a page can show."""
+
+import numpy as np
+from scipy import special
+
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.fitting.goodness import residuals
+from oprisk_pipeline.lda.fitting.sample import Sample
+from oprisk_pipeline.lda.laws import Severity
+
+BAND = 0.95
+
+
+def qq_points(law: Severity, sample: Sample, most: int = 60) -> dict[str, Floats]:
+    """Observed against fitted quantiles, with Temnov and Warnung's pointwise band.
+
+    The k-th largest of n has a Beta(k, n - k + 1) survival. Losses under a higher threshold are
+    first moved to the same rank under the lowest.
+    """
+    hazards = np.sort(residuals(law, sample.amounts, sample.thresholds))[::-1]
+    size = len(hazards)
+    spread = np.concatenate([np.geomspace(1, size, most), np.linspace(1, size, most // 4)])
+    ranks = np.unique(np.rint(spread))
+    one_threshold = len(sample.cuts[0]) == 1
+    index = ranks.astype(int) - 1
+    low, middle, high = (
+        special.betaincinv(ranks, size - ranks + 1, share)
+        for share in ((1 + BAND) / 2, 0.5, (1 - BAND) / 2)
+    )
+    start = law.log_sf(np.nextafter(sample.lower, -1))
+    return {
+        "survival": middle,
+        "observed": sample.amounts[::-1][index]
+        if one_threshold
+        else law.inverse_log_sf(start - hazards[index]),
+        "fitted": law.inverse_log_sf(start + np.log(middle)),
+        "low": law.inverse_log_sf(start + np.log(low)),
+        "high": law.inverse_log_sf(start + np.log(high)),
+    }
+
+
+def mean_excesses(amounts: Floats, most: int = 25) -> dict[str, Floats]:
+    """The mean excess over amounts from the smallest to the fourth largest, which are sorted."""
+    above = (
+        np.unique(np.rint(np.geomspace(3, len(amounts) - 1, most)).astype(int))
+        if len(amounts) > 4
+        else np.zeros(0, int)
+    )
+    at = amounts[len(amounts) - 1 - above]
+    return {
+        "at": at,
+        "losses": above,
+        "mean_excess": np.cumsum(amounts[::-1])[above - 1] / above - at,
+    }

@@ -1,0 +1,103 @@
+"""One family's likelihood on one sample."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.fitting.models import MODELS
+from oprisk_pipeline.lda.fitting.newton import Optimum, maximise
+from oprisk_pipeline.lda.fitting.records import records_log_likelihood
+from oprisk_pipeline.lda.fitting.sample import FitError, Sample
+from oprisk_pipeline.lda.laws import Severity
+from oprisk_pipeline.lda.laws.conditioned import limited
+
+
+def singles_log_likelihood(law: Severity, sample: Sample, exact: bool) -> float:
+    """Each loss's density given that it reached its threshold."""
+    if not len(sample.amounts):
+        return 0.0
+    if exact or sample.typical is not sample.amounts:
+        density = law.log_pdf(sample.amounts).mean()
+    else:
+        density = law.log_pdf(sample.nodes) @ sample.scores[1]
+    cuts, shares = sample.cuts
+    return float(density - law.log_sf(np.nextafter(cuts, -np.inf)) @ shares) * len(sample.amounts)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(ABC):
+    sample: Sample
+    cap: float | None
+    soft_cap: float | None
+
+    @property
+    @abstractmethod
+    def bounds(self) -> Floats: ...
+
+    @abstractmethod
+    def uncapped(self, free: Floats) -> Severity:
+        """The law at a point, before any threshold or cap."""
+
+    def law(self, free: Floats, threshold: float = 0.0) -> Severity:
+        return limited(self.uncapped(free), threshold, self.cap, self.soft_cap)
+
+    def log_likelihood(self, free: Floats, exact: bool = False) -> float:
+        """Minus infinity where the point gives no law, or one that cannot give these losses."""
+        try:
+            with np.errstate(all="ignore"):
+                law = self.law(free)
+                total = singles_log_likelihood(law, self.sample, exact)
+                if self.sample.records.size:
+                    total += records_log_likelihood(law, self.sample.records)
+        except (ValueError, ArithmeticError):
+            return -math.inf
+        return total if math.isfinite(total) else -math.inf
+
+    def mean_log_likelihood(self, free: Floats) -> float:
+        """In the sample's own unit, so that differences keep their digits."""
+        return self.log_likelihood(free) / self.sample.size + self.sample.center
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyProblem(Problem):
+    family: str
+
+    @cached_property
+    def bounds(self) -> Floats:
+        return np.array(MODELS[self.family].limits, float).T
+
+    def uncapped(self, free: Floats) -> Severity:
+        return MODELS[self.family].build(free, self.sample)
+
+    def starts(self) -> list[Floats]:
+        model = MODELS[self.family]
+        if model.shortcut:
+            with np.errstate(all="ignore"):
+                return [np.clip(model.shortcut(self.sample, self.bounds), *self.bounds)]
+        return [np.array(start, float) for start in model.starts]
+
+    def solve(self) -> Optimum:
+        starts = self.starts()
+        plain = not (self.cap or self.soft_cap or self.sample.records.size)
+        if plain and MODELS[self.family].shortcut:
+            return Optimum(starts[0], math.nan)
+        if self.family == "gpd" and starts[0][0] < 0:
+            # A bounded start may not reach the records, and a cap makes any tail look bounded.
+            starts.append(np.array([0.3, -0.3]))
+        found = [maximise(self.mean_log_likelihood, start, self.bounds) for start in starts]
+        best = max(found, key=lambda optimum: optimum.value)
+        if not math.isfinite(best.value):
+            raise FitError(f"no {self.family} law can give these losses")
+        return best
+
+
+def family_problem(
+    sample: Sample, family: str, cap: float | None = None, soft_cap: float | None = None
+) -> FamilyProblem:
+    sample.require_variety()
+    shifted = family == "shifted_weibull"
+    return FamilyProblem(sample.as_excesses() if shifted else sample, cap, soft_cap, family)

@@ -1,0 +1,162 @@
+"""Choose among severity models for the figure that they are for: a far quantile.
+
+Data seldom tell tails apart, and the likeliest family can imply a hundred times the capital of the
+next. So each candidate gets a weight, and the choice is the one whose VaR is least wrong if the
+weights are right.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.lda.aggregation import compound
+from oprisk_pipeline.lda.fitting.fit import Recipe, SeverityFit, fit_recipe
+from oprisk_pipeline.lda.fitting.sample import FitError, Sample
+from oprisk_pipeline.lda.laws.frequency import Poisson
+
+CANDIDATES = ("lognormal", "weibull", "gpd", "pareto", "burr", "spliced")
+PLAUSIBLE = 0.05
+# Twice AIC's price for a parameter, and a prior that falls away from a tail index of 0.8.
+_PARAMETER_COST = 2.0
+_HEAVIEST_TAIL, _HEAVINESS_SCALE = 0.8, 0.15
+_UNDERSTATING_COST = 0.6
+_SAME_VAR = 0.1
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`weight` is relative to the best-supported candidate's. `fit` is None if there is none."""
+
+    name: str
+    fit: SeverityFit | None = None
+    var: float = math.nan
+    weight: float = 0.0
+    verdict: str = ""
+
+
+def _score(fit: SeverityFit, survival: float) -> tuple[float, float]:
+    """The log of the weight, and the tail index at the amounts that set the VaR."""
+    law, sample = fit.severity, fit.problem.sample
+    heaviness = math.log(float(law.isf(survival / 2) / law.isf(min(2 * survival, 0.9)))) / math.log(
+        4
+    )
+    # The top tenth counts once more: the likelihood in which the rest is only known to be smaller.
+    likelihood = fit.log_likelihood
+    rest = len(sample.amounts) - max(len(sample.amounts) // 10, 10)
+    if rest > 10 and sample.amounts[rest - 1] > sample.thresholds.max():
+        reaching = law.log_sf(sample.thresholds)
+        below = np.log(-np.expm1(law.log_sf(sample.amounts[rest - 1]) - reaching[:rest]) + 1e-300)
+        top = law.log_pdf(sample.amounts[rest:]) - reaching[rest:]
+        likelihood = (likelihood + float(below.sum() + top.sum())) / 2
+    evidence = likelihood - _PARAMETER_COST * fit.parameter_count
+    return evidence - (max(heaviness - _HEAVIEST_TAIL, 0) / _HEAVINESS_SCALE) ** 2 / 2, heaviness
+
+
+def _objection(fit: SeverityFit, least_visible: float) -> str:
+    if not math.isfinite(fit.log_likelihood):
+        return "it cannot give the losses that were seen"
+    if fit.severity.support[1] < 3 * fit.problem.sample.typical[-1] and not fit.recipe.cap:
+        return "it rules out any loss much above the largest seen"
+    if fit.visible_share < least_visible:
+        return "it implies that nearly all losses went unseen"
+    if fit.recipe.family == "spliced" and fit.problem.sample.size < 50:
+        return "a splice needs more losses"
+    return ""
+
+
+def _tried(
+    sample: Sample, recipe: Recipe, rate: float, level: float, least_visible: float
+) -> Candidate:
+    try:
+        if recipe.family == "pareto" and not sample.lower:
+            raise FitError("it needs a threshold to start from")
+        if recipe.family == "spliced" and sample.records.size:
+            return _splice_with_records(sample, recipe, rate, level, least_visible)
+        return _priced(fit_recipe(sample, recipe), rate, level, least_visible)
+    except (ValueError, ArithmeticError) as error:
+        return Candidate(recipe.name, verdict=f"not fitted: {error}")
+
+
+def _priced(fit: SeverityFit, rate: float, level: float, least_visible: float) -> Candidate:
+    var = compound(Poisson(rate), fit.severity, tolerance=1e-3).var(level)
+    objection = _objection(fit, least_visible)
+    return Candidate(fit.recipe.name, fit, var, verdict=objection and f"set aside: {objection}")
+
+
+def _splice_with_records(
+    sample: Sample, recipe: Recipe, rate: float, level: float, least: float
+) -> Candidate:
+    """Fitted without the records, but judged on them like its rivals."""
+    fit = fit_recipe(sample, recipe)
+    return _priced(replace(fit, problem=replace(fit.problem, sample=sample)), rate, level, least)
+
+
+def select(
+    sample: Sample,
+    recipe: Recipe,
+    rate: float,
+    level: float,
+    families: Sequence[str] = CANDIDATES,
+    least_visible: float = 0.0,
+) -> SeverityFit:
+    """The chosen fit, which carries all the candidates. `rate` is the number of losses a year."""
+    sample.require_variety()
+    # A cell too rare to have a VaR at this level is judged on its largest losses all the same.
+    rate = max(rate, 20 * (1 - level))
+    tried = [
+        _tried(sample, replace(recipe, family=name), rate, level, least_visible)
+        for name in families
+    ]
+    running = {n: each.fit for n, each in enumerate(tried) if each.fit and not each.verdict}
+    if not running:
+        raise FitError("no family fits: " + "; ".join(f"{c.name} {c.verdict}" for c in tried))
+    fits = list(running.values())
+    scores, heaviness = np.array([_score(fit, (1 - level) / rate) for fit in fits]).T
+    weights, logs = np.exp(scores - scores.max()), np.log([tried[n].var for n in running])
+    gaps = logs[:, None] - logs
+    regrets = np.maximum((1 - _UNDERSTATING_COST) * gaps, -_UNDERSTATING_COST * gaps) @ weights
+    plausible = np.flatnonzero(weights >= PLAUSIBLE)
+    central = plausible[regrets[plausible].argmin()]
+    alike = [int(n) for n in plausible if abs(gaps[n, central]) < _SAME_VAR]
+    best = min(alike, key=lambda n: (fits[n].parameter_count, fits[n].on_boundary, -weights[n]))
+    for n, place in enumerate(running):
+        verdict = _verdict(n == best, n in alike, weights[n], heaviness[n], gaps[n, best])
+        tried[place] = replace(tried[place], weight=float(weights[n]), verdict=verdict)
+    notes = (*fits[best].notes, *_doubts(gaps[plausible, best], heaviness, scores, best))
+    return replace(fits[best], candidates=tuple(tried), notes=notes)
+
+
+def _verdict(chosen: bool, alike: bool, weight: float, heaviness: float, gap: float) -> str:
+    if chosen:
+        return "chosen"
+    if alike:
+        return "gives much the same VaR as a model that is as simple or simpler"
+    if weight >= PLAUSIBLE:
+        return (
+            f"plausible, but its VaR is on the {'high' if gap > 0 else 'low'} side of the "
+            f"plausible fits"
+        )
+    if heaviness > _HEAVIEST_TAIL + _HEAVINESS_SCALE:
+        return f"too little evidence for a tail index of {heaviness:.2f}"
+    return "fits worse, for its number of parameters"
+
+
+def _doubts(gaps: np.ndarray, heaviness: np.ndarray, scores: np.ndarray, best: int) -> list[Flag]:
+    doubts = []
+    if gaps.max() > math.log(3):
+        message = (
+            f"Another plausible family gives {math.exp(gaps.max()):.1f} times this VaR. The data "
+            "cannot settle the tail: review the candidates, or add external losses or scenarios."
+        )
+        doubts.append(Flag("tail_uncertain", message))
+    evidence = scores + (np.maximum(heaviness - _HEAVIEST_TAIL, 0) / _HEAVINESS_SCALE) ** 2 / 2
+    if evidence.max() > evidence[best] + 3 and heaviness[evidence.argmax()] > heaviness[best]:
+        message = (
+            f"A tail of index {heaviness[evidence.argmax()]:.2f} fits these losses clearly better, "
+            "but was judged too heavy to believe. If it is real, VaR is far too low."
+        )
+        doubts.append(Flag("heavier_tail_set_aside", message))
+    return doubts

@@ -1,0 +1,172 @@
+"""Laws that draw each loss from one of several."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from oprisk_pipeline.lda.arguments import Floats, require_number, require_numbers
+from oprisk_pipeline.lda.laws.inversion import InvertedNumerically
+from oprisk_pipeline.lda.laws.light_tails import LOG_ROOT_TWO_PI, Gamma, Lognormal
+from oprisk_pipeline.lda.laws.severity import Severity
+
+_MIXING_SCORES = np.arange(-6, 14.1, 0.4)
+
+
+def _log_sum(terms: Iterable[Floats] | Floats, weights: Floats) -> Floats:
+    stacked = terms if isinstance(terms, np.ndarray) else np.array(list(terms))
+    top = np.maximum(stacked.max(axis=0), -1e300)
+    return np.asarray(top + np.log(np.tensordot(weights, np.exp(stacked - top), 1)))
+
+
+@dataclass(frozen=True)
+class _Finite(InvertedNumerically):
+    weights: tuple[float, ...]
+
+    @abstractmethod
+    def _build(self) -> tuple[Severity, ...]: ...
+
+    def _keep(self, name: str, **limits: float) -> None:
+        values = require_numbers(name, getattr(self, name), **limits)
+        if len(values) != len(self.weights):
+            raise ValueError(f"{name} must have one entry for each of weights")
+        object.__setattr__(self, name, values)
+
+    def __post_init__(self) -> None:
+        self._keep("weights", above=0)
+        if not math.isclose(sum(self.weights), 1, abs_tol=1e-9):
+            raise ValueError(f"weights must sum to 1, not {sum(self.weights):g}")
+
+    @cached_property
+    def parts(self) -> tuple[Severity, ...]:
+        return self._build()
+
+    @property
+    def support(self) -> tuple[float, float]:
+        starts, ends = zip(*(part.support for part in self.parts), strict=True)
+        return min(starts), max(ends)
+
+    @property
+    def tail_index(self) -> float:
+        return max(part.tail_index for part in self.parts)
+
+    @property
+    def has_atoms(self) -> bool:
+        return any(part.has_atoms for part in self.parts)
+
+    @cached_property
+    def knots(self) -> Floats:
+        return np.unique(np.concatenate([part.knots for part in self.parts]))
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        # Every part's knots, so that a wrapper still resolves a narrow or rare part.
+        return tuple(self.knots)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return _log_sum((part.log_sf(amount) for part in self.parts), np.array(self.weights))
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        return _log_sum((part.log_pdf(amount) for part in self.parts), np.array(self.weights))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        counts = rng.multinomial(size, np.divide(self.weights, sum(self.weights)))
+        drawn = [part.sample(count, rng) for part, count in zip(self.parts, counts, strict=True)]
+        return rng.permutation(np.concatenate(drawn))
+
+
+@dataclass(frozen=True)
+class Mixture(_Finite):
+    """Each of `laws` with the matching probability in `weights`."""
+
+    family = "mixture"
+    laws: tuple[Severity, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.laws, tuple) or len(self.laws) != len(self.weights):
+            raise ValueError("laws must have one entry for each of weights")
+
+    def _build(self) -> tuple[Severity, ...]:
+        return self.laws
+
+
+@dataclass(frozen=True)
+class LognormalMixture(_Finite):
+    family = "lognormal_mixture"
+    mu: tuple[float, ...]
+    sigma: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._keep("mu")
+        self._keep("sigma", above=0)
+
+    def _build(self) -> tuple[Severity, ...]:
+        return tuple(map(Lognormal, self.mu, self.sigma))
+
+
+@dataclass(frozen=True)
+class GammaMixture(_Finite):
+    family = "gamma_mixture"
+    shape: tuple[float, ...]
+    scale: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._keep("shape", above=0)
+        self._keep("scale", above=0)
+
+    def _build(self) -> tuple[Severity, ...]:
+        return tuple(map(Gamma, self.shape, self.scale))
+
+
+@dataclass(frozen=True)
+class LognormalGamma(InvertedNumerically):
+    """log X = mu + sigma sqrt(G) Z, with G a gamma variable of mean 1.
+
+    `kurtosis` is that of log X: near 3 the law is lognormal, and at 6 log X is Laplace. The tail
+    index is sigma sqrt((kurtosis / 3 - 1) / 2).
+    """
+
+    family = "lognormal_gamma"
+    mu: float
+    sigma: float
+    kurtosis: float
+
+    def __post_init__(self) -> None:
+        require_number("mu", self.mu)
+        require_number("sigma", self.sigma, above=0)
+        require_number("kurtosis", self.kurtosis, above=3, at_most=7)
+
+    @property
+    def tail_index(self) -> float:
+        return self.sigma * math.sqrt((self.kurtosis / 3 - 1) / 2)
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        offsets = self.sigma * np.geomspace(1e-4, 0.3, 12)
+        return tuple(np.exp(self.mu + np.concatenate([-offsets, offsets])))
+
+    @cached_property
+    def _mixing(self) -> tuple[Floats, Floats]:
+        """The trapezoid rule over G's normal score."""
+        variance = self.kurtosis / 3 - 1
+        factors = variance * special.gammainccinv(1 / variance, special.ndtr(-_MIXING_SCORES))
+        weights = np.exp(-(_MIXING_SCORES**2) / 2)
+        return self.sigma * np.sqrt(factors), weights / weights.sum()
+
+    def _scores(self, amount: Floats) -> Floats:
+        return np.multiply.outer(1 / self._mixing[0], np.log(amount) - self.mu)
+
+    def _log_sf(self, amount: Floats) -> Floats:
+        return _log_sum(special.log_ndtr(-self._scores(amount)), self._mixing[1])
+
+    def _log_pdf(self, amount: Floats) -> Floats:
+        sigmas, weights = self._mixing
+        density = _log_sum(-(self._scores(amount) ** 2) / 2, weights / sigmas)
+        return np.where(amount > 0, density - np.log(amount) - LOG_ROOT_TWO_PI, -np.inf)

@@ -1,0 +1,37 @@
+"""A run's flags, in the order in which they should worry a reader."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+# What is only for the record comes last, however large the cell.
+_FOR_THE_RECORD = (
+    "aggregated_records",
+    "amount_reaches_threshold",
+    "date_inside_window",
+    "empty_cell",
+    "footer_row",
+    "mass_below_threshold",
+    "threshold_corrected",
+    "total_row",
+)
+
+
+def worries(summary: Mapping[str, Any]) -> list[str]:
+    """One sentence for each kind of flag. A cell's flag weighs as the cell's share of all VaR."""
+    total = summary["bank"]["sum_of_cells"] or 1
+    ranked = [
+        (code in _FOR_THE_RECORD, -0.5, message) for code, message in summary["notes"].items()
+    ]
+    flagged = defaultdict(list)
+    for cell in sorted(summary["cells"], key=lambda cell: -cell["var"]):
+        for code in cell["notes"]:
+            flagged[code].append(cell)
+    for code, cells in flagged.items():
+        others = {0: "", 1: " and 1 other cell"}.get(
+            len(cells) - 1, f" and {len(cells) - 1} other cells"
+        )
+        place = f"{cells[0]['cell']}{others}: " if len(summary["cells"]) > 1 else ""
+        share = sum(cell["var"] for cell in cells) / total
+        ranked.append((code in _FOR_THE_RECORD, -share, place + cells[0]["notes"][code]))
+    return list(dict.fromkeys(message for *_, message in sorted(ranked)))

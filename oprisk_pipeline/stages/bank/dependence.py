@@ -1,0 +1,166 @@
+"""Settle how the cells are joined."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from oprisk_pipeline.config.bank import Dependence
+from oprisk_pipeline.engine import Deferred, Output, Run, Stage, Work
+from oprisk_pipeline.errors import ConfigError
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.ingest.window import Window
+from oprisk_pipeline.lda.aggregation import AnnualLoss
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.dependence.correlation import (
+    as_matrix,
+    estimate_correlation,
+    implied_by_frequency,
+    repaired,
+)
+from oprisk_pipeline.lda.dependence.specs import PARAMETERS, repair_flags
+from oprisk_pipeline.resources.tables import Row, Table
+from oprisk_pipeline.stages.bank.margins import margins_of
+from oprisk_pipeline.stages.cells.aggregate_loss import AGGREGATE_LOSS
+from oprisk_pipeline.stages.inputs.losses import LOSSES, all_cells, losses_of, window_of
+
+COPULA = Table(
+    "dependence",
+    "How the cells' annual losses are joined.",
+    {
+        "spec": "JSON: the copula; a matrix or history has a column for each cell, in their order",
+        "source": "VARCHAR: given, estimate, fallback or frequency",
+        "periods": "BIGINT: the whole periods of history",
+        "common_correlation": "DOUBLE: the estimate over all pairs, before the lower limit",
+        "shrinkage": "DOUBLE: the mean weight that pairs put on it",
+        "repair": "DOUBLE: the most that making the matrix valid moved an entry",
+    },
+)
+PAIRS = Table(
+    "correlations",
+    "The correlation of each pair of cells with losses.",
+    {
+        "cell_a": "VARCHAR: one cell",
+        "cell_b": "VARCHAR: the other",
+        "correlation": "DOUBLE: in the copula",
+        "implied_by_frequency": "DOUBLE: the loss correlation that frequency_correlation implies",
+    },
+)
+_NO_TAIL_DEPENDENCE = ("gaussian", "empirical")
+
+
+def _history(losses: Mapping[str, pd.DataFrame], window: Window, period: str) -> Floats:
+    """Each whole period's total in each cell."""
+    period = period if window.allows(period) else window.precision
+    totals = np.array(
+        [window.totals(period, each["date"], each["amount"]) for each in losses.values()]
+    ).T
+    lengths = window.lengths(period)
+    return np.asarray(totals[lengths > 0.85 * lengths.max()])
+
+
+def _given_matrix(
+    settings: Dependence, keys: Sequence[str], active: Sequence[str]
+) -> tuple[Floats, float]:
+    given = settings.correlation
+    order = settings.order or (
+        keys if isinstance(given, list) and len(given) == len(keys) else active
+    )
+    if isinstance(given, list) and (missing := [key for key in active if key not in order]):
+        raise ConfigError(f'setting "dependence.order": {missing[0]} has losses but is not listed')
+    order = order if isinstance(given, list) else active
+    try:
+        inner, repair = repaired(as_matrix(given, len(order)), settings.repair)
+    except ValueError as error:
+        raise ConfigError(f'setting "dependence.correlation": {error}') from error
+    matrix, places = np.eye(len(keys)), [keys.index(key) for key in order]
+    matrix[np.ix_(places, places)] = inner
+    return matrix, repair
+
+
+def _compact(matrix: Floats, places: Sequence[int]) -> Any:
+    """One number, if that says as much and is valid for all cells."""
+    pairs = matrix[np.ix_(places, places)][np.triu_indices(len(places), 1)]
+    return float(pairs[0]) if len(pairs) and np.ptp(pairs) < 1e-12 and pairs[0] >= 0 else matrix
+
+
+def settle(
+    settings: Dependence,
+    cells: Mapping[str, AnnualLoss],
+    losses: Mapping[str, pd.DataFrame],
+    window: Window,
+) -> Output:
+    keys, active = list(cells), [key for key, cell in cells.items() if cell.frequency.mean > 0]
+    places, history = [keys.index(key) for key in active], _history(losses, window, settings.period)
+    row: Row = {"source": "given", "periods": len(history), "repair": 0.0}
+    copula, correlation, flags = settings.copula, settings.correlation, []
+    estimates = copula == "empirical" or (
+        correlation == "estimate" and "correlation" in PARAMETERS[copula]
+    )
+    if estimates and (len(history) < settings.min_periods or len(active) < 2):
+        copula, row["source"] = "student" if copula == "empirical" else copula, "fallback"
+        settings = settings.model_copy(update={"correlation": settings.fallback})
+        message = (
+            f"{len(history)} whole periods are too few to estimate dependence, so a "
+            f"{copula} copula "
+            f"with the correlation {settings.fallback:g} is assumed. Set dependence.correlation."
+        )
+        flags += [Flag("correlation_assumed", message)] * (len(active) > 1)
+    implied = None
+    if settings.frequency_correlation is not None:
+        implied = implied_by_frequency(list(cells.values()), settings.frequency_correlation)
+    values: dict[str, Any] = settings.model_dump() | {"history": history}
+    matrix = None
+    if "correlation" in PARAMETERS[copula]:
+        if settings.correlation == "estimate":
+            estimate = estimate_correlation(history[:, places], settings.minimum)
+            matrix, row["repair"] = np.eye(len(keys)), estimate.repair
+            matrix[np.ix_(places, places)] = estimate.matrix
+            row |= {
+                "source": "estimate",
+                "common_correlation": estimate.common,
+                "shrinkage": estimate.shrinkage,
+            }
+        elif settings.correlation == "frequency" and implied is not None:
+            (matrix, row["repair"]), row["source"] = repaired(implied), "frequency"
+        else:
+            matrix, row["repair"] = _given_matrix(settings, keys, active or keys)
+        if len(active) > 1:
+            values["correlation"] = _compact(matrix, places)
+        elif not isinstance(settings.correlation, float) or settings.correlation < 0:
+            values["correlation"] = 0.0
+    row["spec"] = {"copula": copula} | {name: values[name] for name in PARAMETERS[copula]}
+    if copula in _NO_TAIL_DEPENDENCE and len(active) > 1:
+        message = (
+            f"Under the {copula} copula, cells' extreme years do not coincide. Compare "
+            f"with student."
+        )
+        flags.append(Flag("no_tail_dependence", message))
+    pairs = [
+        {
+            "cell_a": keys[a],
+            "cell_b": keys[b],
+            "correlation": None if matrix is None else matrix[a, b],
+            "implied_by_frequency": None if implied is None else implied[a, b],
+        }
+        for a, b in combinations(places, 2)
+        if matrix is not None or implied is not None
+    ]
+    return Output({COPULA: [row], PAIRS: pairs}, flags=[*flags, *repair_flags(row["repair"])])
+
+
+def _plan(run: Run, _cell: str) -> Work:
+    keys = all_cells(run)
+    losses = Deferred.of(dict, **{key: losses_of(run, [key]) for key in keys})
+    return Work(
+        settle,
+        settings=run.config.dependence,
+        cells=margins_of(run),
+        losses=losses,
+        window=window_of(run),
+    )
+
+
+DEPENDENCE = Stage("bank", "1", (COPULA, PAIRS), _plan, (LOSSES, AGGREGATE_LOSS))

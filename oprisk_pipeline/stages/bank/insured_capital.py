@@ -1,0 +1,70 @@
+"""The bank's total net of its insurance policies."""
+
+import math
+from collections.abc import Mapping
+
+from oprisk_pipeline.config.bank import InsurancePolicy
+from oprisk_pipeline.engine import Output, Run, Stage, Work
+from oprisk_pipeline.lda.aggregation import AnnualLoss
+from oprisk_pipeline.lda.insurance import Insured, Policy
+from oprisk_pipeline.lda.streams import random_stream
+from oprisk_pipeline.resources.tables import Table
+from oprisk_pipeline.stages.bank.bank_capital import BANK_CAPITAL, Joining, joining_of
+from oprisk_pipeline.stages.bank.margins import margins_of
+
+NET = Table(
+    "insured_capital",
+    "VaR gross and net of insurance, for each insured cell and the bank, before the cap on relief.",
+    {
+        "cell": "VARCHAR: the cell, or empty for the bank",
+        "gross_var": "DOUBLE: before insurance",
+        "net_var": "DOUBLE: after it",
+        "net_var_error": "DOUBLE: its relative standard error",
+        "net_expected_loss": "DOUBLE: the mean after insurance",
+    },
+)
+
+
+def net_of_insurance(
+    cells: Mapping[str, AnnualLoss],
+    policies: Mapping[str, InsurancePolicy],
+    joining: Joining,
+    gross: float,
+) -> Output:
+    level, insured = joining.level, {}
+    for key, policy in policies.items():
+        if cells[key].frequency.mean > 0:
+            seed = int(random_stream(joining.seed, key, "insurance").integers(2**62))
+            insured[key] = Insured(cells[key], Policy(**policy.model_dump(exclude_none=True)), seed)
+    bank = joining.join({**cells, **insured})
+    laws = {key: (cells[key].var(level), law) for key, law in insured.items()}
+    rows = [
+        {
+            "cell": key,
+            "gross_var": before,
+            "net_var": law.var(level),
+            "net_var_error": law.var_error(level),
+            "net_expected_loss": law.mean,
+        }
+        for key, (before, law) in {**laws, "": (gross, bank)}.items()
+    ]
+    # The noise in the cells' recoveries comes on top of the copula's.
+    noise = math.fsum(law.var(level) * law.var_error(level) for law in insured.values())
+    rows[-1]["net_var_error"] = math.hypot(bank.var_error(level), noise / (bank.var(level) or 1))
+    return Output({NET: rows}, flags=[flag for flag in bank.flags if flag == "tolerance_not_met"])
+
+
+def _plan(run: Run, _cell: str) -> Work:
+    if not run.config.insurance:
+        return Work(Output)
+    gross = run.result(BANK_CAPITAL).summary["bank"]["var"]
+    return Work(
+        net_of_insurance,
+        cells=margins_of(run),
+        policies=run.config.insurance,
+        joining=joining_of(run),
+        gross=gross,
+    )
+
+
+INSURED_CAPITAL = Stage("bank", "1", (NET,), _plan, (BANK_CAPITAL,))

@@ -1,0 +1,165 @@
+"""What is stored about a cell's severity."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from oprisk_pipeline.lda.external.evidence import CellSeverity
+from oprisk_pipeline.lda.fitting.goodness import STATISTICS, residuals
+from oprisk_pipeline.lda.fitting.plots import mean_excesses, qq_points
+from oprisk_pipeline.lda.fitting.sample import Sample
+from oprisk_pipeline.lda.fitting.selection import Candidate
+from oprisk_pipeline.lda.fitting.splice import scan_tail
+from oprisk_pipeline.lda.laws import Severity
+from oprisk_pipeline.resources.tables import Row, Rows, Table
+
+CELL = {"cell": "VARCHAR: the cell"}
+_MOST_RESIDUALS = 240
+
+FIT = Table(
+    "severity_fit",
+    "The law of one loss's amount in each cell, before any scenarios.",
+    CELL
+    | {
+        "family": "VARCHAR: the family, or body+tail",
+        "spec": "JSON: the law that capital uses",
+        "source": "VARCHAR: own, pool, pooled, bayesian, tail, given or none",
+        "pool": "VARCHAR: the event type, or bank, that a thin cell borrows from",
+        "recipe": "JSON: how to fit the same model again",
+        "losses_fitted": "BIGINT: the rows in the likelihood",
+        "log_likelihood": "DOUBLE: on those rows, truncated at their thresholds",
+        "standard_errors": "JSON: of each parameter, where they exist",
+        "visible_share": (
+            "DOUBLE: the share of all losses that the law puts at or above the threshold"
+        ),
+        "seen_spec": "JSON: the law of a loss at or above the threshold",
+        "internal_spec": "JSON: the law from internal losses alone, where external ones were used",
+        "external_threshold": "DOUBLE: as given or estimated; the median of a random one",
+        "external_events": "DOUBLE: the external count, corrected to the cell's threshold",
+    },
+)
+CANDIDATES = Table(
+    "severity_candidates",
+    "Every severity model that was tried, with its scores and why it won or lost.",
+    CELL
+    | {
+        "family": FIT.columns["family"],
+        "verdict": "VARCHAR: `chosen`, or why not",
+        "spec": "JSON: the fitted law",
+        "var": "DOUBLE: its VaR with a Poisson frequency",
+        "weight": "DOUBLE: its support, relative to the best supported",
+        "parameters": "BIGINT: how many were fitted",
+        "log_likelihood": "DOUBLE: truncated at the thresholds",
+        "aic": "DOUBLE: Akaike's criterion",
+        "bic": "DOUBLE: Schwarz's criterion",
+    }
+    | {name: f"DOUBLE: {meaning}" for name, meaning in STATISTICS.items()},
+)
+QQ = Table(
+    "severity_qq",
+    "A cell's own losses against the fitted quantiles, with a pointwise 95% band.",
+    CELL
+    | {
+        "survival": "DOUBLE: the share of losses above this one",
+        "observed": "DOUBLE: the loss",
+        "fitted": "DOUBLE: the law's median for a loss of that rank",
+        "low": "DOUBLE: the band's lower end",
+        "high": "DOUBLE: its upper end",
+    },
+)
+RESIDUALS = Table(
+    "severity_residuals",
+    "Cox-Snell residuals in time order, evenly thinned to 240. They should be unit exponential.",
+    CELL | {"date": "DATE: the loss's date", "residual": "DOUBLE: minus the log of its survival"},
+)
+_ABOVE = {"at": "DOUBLE: an amount", "losses": "BIGINT: the losses above it"}
+MEAN_EXCESS = Table(
+    "mean_excess",
+    "The mean excess of a cell's own losses over rising amounts.",
+    CELL | _ABOVE | {"mean_excess": "DOUBLE: their mean, less that amount"},
+)
+XI_STABILITY = Table(
+    "xi_stability",
+    "A GPD fitted above rising amounts, from which the splice point is chosen.",
+    CELL
+    | _ABOVE
+    | {
+        "xi": "DOUBLE: its tail index",
+        "xi_error": "DOUBLE: the standard error",
+        "misfit": "DOUBLE: the right-tailed Anderson-Darling statistic",
+    },
+)
+PROFILE = Table(
+    "external_profile",
+    "The pooled fit against the threshold that is assumed for external losses.",
+    CELL
+    | {
+        "threshold": "DOUBLE: the threshold",
+        "losses": "BIGINT: the external losses at or above it",
+        "spec": "JSON: the pooled law",
+        "misfit": "DOUBLE: Kolmogorov's statistic on those losses, times the root of their number",
+    },
+)
+POSTERIOR = Table(
+    "posterior",
+    "The posterior of a Bayesian severity.",
+    CELL
+    | {
+        "method": "VARCHAR: conjugate or quadrature",
+        "edge_mass": "DOUBLE: the mass on the rim of the grid",
+        "grid_shift": "DOUBLE: how far, in standard deviations, a coarser grid moves the mean",
+        "draws": "JSON: laws drawn from it",
+    },
+)
+TABLES = (FIT, CANDIDATES, QQ, RESIDUALS, MEAN_EXCESS, XI_STABILITY, PROFILE, POSTERIOR)
+
+
+def _candidate_row(candidate: Candidate) -> Row:
+    row: Row = {"family": candidate.name, "verdict": candidate.verdict, "weight": candidate.weight}
+    if fit := candidate.fit:
+        row |= {"spec": fit.severity.spec, "var": candidate.var, "parameters": fit.parameter_count}
+        row |= {
+            "log_likelihood": fit.log_likelihood,
+            "aic": fit.aic,
+            "bic": fit.bic,
+            **fit.goodness,
+        }
+    return row
+
+
+def model_rows(cell: CellSeverity) -> dict[Table, Rows]:
+    tried = cell.fit.candidates or [
+        Candidate(cell.fit.recipe.name, cell.fit, weight=1.0, verdict="chosen")
+    ]
+    profile = [
+        {"threshold": p.threshold, "losses": p.losses, "spec": p.severity.spec, "misfit": p.misfit}
+        for p in cell.profile
+    ]
+    return {CANDIDATES: [_candidate_row(candidate) for candidate in tried], PROFILE: profile}
+
+
+def _rows(columns: Mapping[str, np.ndarray]) -> list[Row]:
+    return [
+        dict(zip(columns, values, strict=True))
+        for values in zip(*(c.tolist() for c in columns.values()), strict=True)
+    ]
+
+
+def diagnostic_rows(law: Severity, sample: Sample, losses: pd.DataFrame) -> dict[Table, Rows]:
+    """On the cell's own single losses; `losses` are in time order."""
+    if not len(sample.amounts):
+        return {}
+    singles = losses[losses["count"] == 1]
+    shown = singles.iloc[:: -(-len(singles) // _MOST_RESIDUALS)]
+    hazards = residuals(law, shown["amount"].to_numpy(), shown["threshold"].to_numpy())
+    stability = [
+        {name: getattr(point, name) for name in list(XI_STABILITY.columns)[1:]}
+        for point in scan_tail(sample)
+    ]
+    return {
+        QQ: _rows(qq_points(law, sample)),
+        RESIDUALS: _rows({"date": shown["date"].to_numpy("datetime64[D]"), "residual": hazards}),
+        MEAN_EXCESS: _rows(mean_excesses(sample.amounts)),
+        XI_STABILITY: stability,
+    }

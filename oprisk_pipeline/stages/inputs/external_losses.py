@@ -1,0 +1,123 @@
+"""Read and check other banks' losses."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from oprisk_pipeline.config.expectations import SET_RULES, Expectations
+from oprisk_pipeline.config.inputs import Cells, Labels, Losses
+from oprisk_pipeline.config.outside import Scaling
+from oprisk_pipeline.engine import CheckOutcome, Deferred, Output, Run, Stage, Work
+from oprisk_pipeline.errors import DataError
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.ingest.cells import CellScheme
+from oprisk_pipeline.ingest.events import sum_postings
+from oprisk_pipeline.ingest.losses import read_register
+from oprisk_pipeline.ingest.money import Money
+from oprisk_pipeline.ingest.table import File
+from oprisk_pipeline.resources.tables import Table
+from oprisk_pipeline.stages.inputs import raw_losses
+from oprisk_pipeline.stages.inputs.losses import sample_digest, split_by_cell
+from oprisk_pipeline.stages.inputs.raw_losses import FATE, RAW_COLUMNS, RAW_LOSSES, stored_rows
+
+ROWS = Table(
+    "external_losses",
+    "Every row of the external loss files, with its fate. Amounts are after any scaling by size.",
+    RAW_COLUMNS | FATE,
+)
+CELLS = Table(
+    "external_cells",
+    "The external losses that each cell can draw on.",
+    {
+        "cell": "VARCHAR: the cell",
+        "losses": "BIGINT: how many single losses",
+        "digest": "VARCHAR: a hash of their amounts and thresholds, in any order",
+    },
+)
+_MODELLED = ["amount", "threshold"]
+
+
+def _samples(used: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    events = sum_postings(used.assign(event_id=used["event_id"].fillna("")))
+    events = events.assign(amount=events[_MODELLED].max(axis="columns"))
+    return split_by_cell(events[events["count"] == 1], _MODELLED)
+
+
+def read_and_screen(
+    files: Sequence[File],
+    source: Losses,
+    scaling: Scaling | None,
+    labels: Labels,
+    cells: Cells,
+    scheme: CellScheme,
+    money: Money,
+    expectations: Expectations,
+) -> Output:
+    register = read_register(files, source, labels, cells, money, "external", scheme)
+    from oprisk_pipeline.expectations.losses import screen_losses
+
+    screened = screen_losses(register, source, expectations, money.as_of, whole_set=False)
+    rows, notes = screened.rows, register.notes
+    used = rows["status"] == "used"
+    if scaling:
+        if len(unsized := rows[used & ~(rows["size"] > 0)]):
+            file, row = unsized.iloc[0][["file", "row"]]
+            raise DataError(
+                f"{file}, row {row}: scaling needs a size above zero; see external.columns.size"
+            )
+        factors = (scaling.size / rows["size"][used]) ** scaling.exponent
+        rows.loc[used, _MODELLED] = rows.loc[used, _MODELLED].mul(factors, axis="index")
+    if records := int((rows["count"][used] > 1).sum()):
+        notes.append(
+            Flag("records_left_out", f"{records:,} aggregated external records are not used.")
+        )
+    described = [
+        {"cell": cell, "losses": len(sample), "digest": sample_digest(sample)}
+        for cell, sample in _samples(rows[used]).items()
+    ]
+    counts = {"read": len(rows), "used": int(used.sum()), "set_aside": int((~used).sum())}
+    checks = [CheckOutcome(**outcome) for outcome in screened.outcomes]
+    return Output(
+        {ROWS: stored_rows(rows, ROWS), CELLS: described}, {"external": counts}, notes, checks
+    )
+
+
+def _plan(run: Run, _cell: str) -> Work:
+    config, external = run.config, run.config.external
+    if external is None:
+        return Work(Output)
+    # Only what bears on reading, so that a change of method does not read the file again.
+    reading = external.model_dump(include=set(Losses.model_fields))
+    return Work(
+        read_and_screen,
+        files=run.files("external"),
+        source=Deferred(reading, lambda: external),
+        scaling=external.scaling,
+        labels=config.labels,
+        cells=config.cells,
+        scheme=raw_losses.scheme_of(run),
+        money=raw_losses.money(run, run.result(RAW_LOSSES).summary["currency"]),
+        expectations=config.expectations.model_copy(update={"own": {}}),
+    )
+
+
+_CHECKS = {
+    name: text
+    for name, text in raw_losses.LOSS_CHECKS.items()
+    if name != "own_expectations" and name not in SET_RULES
+}
+EXTERNAL_LOSSES = Stage("inputs", "1", (ROWS, CELLS), _plan, (RAW_LOSSES,), checks=_CHECKS)
+
+
+def _all_samples(run: Run) -> dict[str, pd.DataFrame]:
+    columns = "cell, event_id, amount, count, threshold"
+    return _samples(run.result(EXTERNAL_LOSSES).frame(ROWS, columns, "status = 'used'"))
+
+
+def external_of(run: Run, cell: str) -> tuple[int, Deferred | None]:
+    """How many external losses a cell has, and their amounts and thresholds."""
+    use = run.config.for_cell(cell).external
+    found = [row for row in run.result(EXTERNAL_LOSSES).rows(CELLS) if row["cell"] == cell]
+    if not found or use is None or use.method == "none":
+        return 0, None
+    return found[0]["losses"], Deferred(found[0]["digest"], lambda: run.once(_all_samples)[cell])

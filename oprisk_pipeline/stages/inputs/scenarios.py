@@ -1,0 +1,73 @@
+"""Read and check experts' scenarios."""
+
+from collections.abc import Sequence
+
+from oprisk_pipeline.config.expectations import SCENARIO_RULES, Expectations
+from oprisk_pipeline.config.inputs import Labels
+from oprisk_pipeline.config.outside import Scenarios
+from oprisk_pipeline.engine import Output, Run, Stage, Work
+from oprisk_pipeline.ingest.cells import CellScheme
+from oprisk_pipeline.ingest.scenarios import read_scenarios
+from oprisk_pipeline.ingest.table import File
+from oprisk_pipeline.resources.tables import Table
+from oprisk_pipeline.stages.inputs.raw_losses import (
+    FATE,
+    PLACE,
+    RAW_LOSSES,
+    gated_output,
+    scheme_of,
+)
+
+ROWS = Table(
+    "scenarios",
+    "Experts' scenarios: a loss of at least an amount, once in so many years.",
+    PLACE
+    | {
+        "cell": "VARCHAR: the cell",
+        "amount": "DOUBLE: the least amount of the loss",
+        "years": "DOUBLE: its return period",
+        "description": "VARCHAR: the expert's words",
+        "status": "VARCHAR: used or rejected",
+        "reason": FATE["reason"],
+    },
+)
+
+
+def read_and_screen(
+    files: Sequence[File],
+    source: Scenarios,
+    labels: Labels,
+    scheme: CellScheme,
+    currency: str | None,
+    expectations: Expectations,
+) -> Output:
+    rows, tables = read_scenarios(files, source, labels, scheme, currency)
+    from oprisk_pipeline.expectations.scenarios import screen_scenarios
+
+    return gated_output(screen_scenarios(rows, tables, expectations), ROWS)
+
+
+def _plan(run: Run, _cell: str) -> Work:
+    config = run.config
+    if config.scenarios is None:
+        return Work(Output)
+    return Work(
+        read_and_screen,
+        files=run.files("scenarios"),
+        source=config.scenarios,
+        labels=config.labels,
+        scheme=scheme_of(run),
+        currency=run.result(RAW_LOSSES).summary["currency"],
+        expectations=config.expectations,
+    )
+
+
+_CHECKS = {name: rule.description for name, rule in SCENARIO_RULES.items()}
+SCENARIOS = Stage("inputs", "1", (ROWS,), _plan, (RAW_LOSSES,), checks=_CHECKS)
+
+
+def scenarios_of(run: Run, cell: str) -> list[tuple[float, float]]:
+    rows = run.result(SCENARIOS).rows(ROWS)
+    return sorted(
+        {(r["amount"], r["years"]) for r in rows if r["cell"] == cell and r["status"] == "used"}
+    )
