@@ -10,30 +10,41 @@ from oprisk_pipeline.assets.report_asset import report_asset
 from oprisk_pipeline.assets.stage_asset import stage_asset
 from oprisk_pipeline.stages.pipeline import CAPITAL_STAGES, STAGES
 
-CAPITAL_JOB = "capital"
-REPORT = "report"
+CAPITAL_JOB, ASSESSMENT_JOB = "capital", "assessment"
+REPORT, ASSESSMENT_REPORT = "report", "assessment_report"
 
 
 def assets_and_jobs(mount: Mount) -> dg.Definitions:
-    about = (
-        "report.html, report.xlsx and oprisk.duckdb, for a run in which every result is current."
-    )
     # Dagster calls single-run backfills beta, which is nothing that a user can act on.
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
         assets = [stage_asset(stage, mount) for stage in STAGES]
-    assets.append(report_asset(REPORT, "bank", about, CAPITAL_STAGES, mount))
+    about = (
+        "report.html, report.xlsx and oprisk.duckdb, for a run in which every result is current."
+    )
+    assets += [
+        report_asset(REPORT, "bank", about, CAPITAL_STAGES, mount),
+        report_asset(
+            ASSESSMENT_REPORT, "assessment", "The same, with the model assessment.", STAGES, mount
+        ),
+    ]
     capital = [*(stage.name for stage in CAPITAL_STAGES), REPORT]
-    jobs = [_job(mount, CAPITAL_JOB, "From the loss files to capital and its report.", capital)]
+    assessment = [*(stage.name for stage in STAGES), ASSESSMENT_REPORT]
+    jobs = [
+        _job(mount, CAPITAL_JOB, "From the loss files to capital and its report.", capital),
+        _job(mount, ASSESSMENT_JOB, "Capital, and how far it can be trusted.", assessment),
+    ]
     return dg.Definitions(
         assets=assets, jobs=jobs, resources={mount.name("oprisk"): mount.resource}
     )
 
 
 def _job(mount: Mount, name: str, description: str, assets: list[str]) -> Any:
+    selection = dg.AssetSelection.assets(*map(mount.key, assets))
     # One process: starting one for each step costs more than most steps do.
     return dg.define_asset_job(
         mount.name(name),
-        dg.AssetSelection.assets(*map(mount.key, assets)),
+        selection,
         description=description,
         executor_def=dg.in_process_executor,
+        tags={"oprisk/project": mount.name("oprisk")},
     )

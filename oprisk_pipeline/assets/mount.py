@@ -51,7 +51,7 @@ class Mount:
         return dg.AssetKey([*self.prefix, asset])
 
     def name(self, name: str) -> str:
-        return "_".join([*self.prefix, name]).replace("-", "_")
+        return "_".join([*self.prefix, name])
 
     @cached_property
     def partitions(self) -> dg.StaticPartitionsDefinition:

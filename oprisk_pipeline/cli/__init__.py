@@ -5,12 +5,25 @@ import sys
 
 import typer
 
-from oprisk_pipeline.cli import files, running
+from oprisk_pipeline.cli import auditing, files, running
 from oprisk_pipeline.cli.options import Version
 from oprisk_pipeline.errors import OpriskError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (running.demo, files.init, files.read, running.run, running.ui):
+for _command in (
+    running.demo,
+    files.init,
+    files.read,
+    running.run,
+    running.assess,
+    running.ui,
+    auditing.history,
+    auditing.explain,
+    auditing.diff,
+    auditing.replay,
+    auditing.verify,
+    auditing.pin,
+):
     app.command()(_command)
 
 

@@ -16,6 +16,7 @@ from oprisk_pipeline.report.wording import (
     BINDING,
     copula_name,
     family_name,
+    law_text,
     level_name,
     money,
     percent,
@@ -121,3 +122,42 @@ def print_capital(summary: Mapping[str, Any], project: Project) -> None:
         out.print(f"! {worry}", soft_wrap=True)
     more = f"{len(found) - _MOST_WORRIES} more notes are in " if found[_MOST_WORRIES:] else "See "
     out.print(f"{more}{project.root / 'report.html'}", soft_wrap=True)
+
+
+def print_cell(cell: Mapping[str, Any]) -> None:
+    print(
+        f"{cell['cell']}: VaR {money(cell['var'], digits=4)}, {law_text(cell['frequency'])}, "
+        f"{law_text(cell['severity'])}"
+    )
+    print("The bank's total is unchanged until the next whole run.")
+
+
+def print_assessment(summary: Mapping[str, Any], project: Project) -> None:
+    print_capital(summary, project)
+    assessed = summary["assessment"]
+    cells = sorted(
+        (cell for cell in summary["cells"] if cell["var"]), key=lambda cell: -cell["var"]
+    )
+    entries = [
+        ("Bank", summary["bank"]["var"], assessed),
+        *((c["cell"], c["var"], c["assessment"]) for c in cells[:_LARGEST_CELLS]),
+    ]
+    rows = [
+        [
+            name,
+            money(var),
+            *(money(each[end]) if each.get(end) is not None else "-" for end in ("low", "high")),
+            each.get("failed", 0),
+        ]
+        for name, var, each in entries
+    ]
+    coverage = level_name(assessed["interval"])
+    print_table(
+        ["Parameter uncertainty", "VaR", f"{coverage} interval from", "to", "Failed resamples"],
+        rows,
+    )
+    if assessed["what_if"]:
+        changes = [
+            [row["name"], money(row["var"]), f"{row['change']:+.1%}"] for row in assessed["what_if"]
+        ]
+        print_table(["What if", "Bank VaR", "Change"], changes)

@@ -39,6 +39,9 @@ def run(
     cells: options.Cells = None,
     columns: options.Columns = None,
     sets: options.Sets = None,
+    cell: Annotated[
+        str | None, Option(help="Materialise this cell alone; publish nothing.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Materialise everything and print the capital table."""
@@ -63,12 +66,31 @@ def run(
     from oprisk_pipeline.cli import console
 
     with console.progress() as (advance, on_wait):
-        summary = run_project(project, advance, on_wait)
+        summary = run_project(project, advance, on_wait, cell=cell)
     if settings:
         new_project.save_settings(
             project.root, settings, ["Written by `oprisk run` from its flags."]
         )
-    console.show(summary, as_json, console.print_capital, project)
+    if cell is None:
+        console.show(summary, as_json, console.print_capital, project)
+    else:
+        console.show(summary, as_json, console.print_cell)
+
+
+def assess(
+    project: ProjectPath = Path(), sets: options.Sets = None, as_json: options.Json = False
+) -> None:
+    """Assess how far the figures can be trusted, and add that to the report."""
+    from oprisk_pipeline.config import load_project
+
+    loaded = load_project(project, options.changes_from(sets))
+
+    from oprisk_pipeline.assets.local import run_project
+    from oprisk_pipeline.cli import console
+
+    with console.progress() as (advance, on_wait):
+        summary = run_project(loaded, advance, on_wait, assess=True)
+    console.show(summary, as_json, console.print_assessment, loaded)
 
 
 def ui(
@@ -76,7 +98,7 @@ def ui(
     port: Annotated[int, Option(min=1, max=65535, help="The port, on this machine only.")] = 3000,
 ) -> None:
     """Start Dagster's web UI and daemon for a project, on loopback."""
-    from oprisk_pipeline.assets.local import dagster_home
+    from oprisk_pipeline.assets.instance import dagster_home
     from oprisk_pipeline.config import load_project
     from oprisk_pipeline.config.project import config_file
     from oprisk_pipeline.resources.warehouse import locked

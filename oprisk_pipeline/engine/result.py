@@ -45,6 +45,10 @@ class Result:
     def rows(self, table: Table) -> list[Row]:
         return self.batch.rows(table, self.fingerprint) if self.count(table) else []
 
+    def head(self, table: Table, limit: int) -> list[Row]:
+        stored = self.batch.warehouse.arrow(table, "fingerprint = ?", self.fingerprint)
+        return table.decode(stored.drop_columns("fingerprint").slice(0, limit))
+
     def row(self, table: Table) -> Row:
         [only] = self.rows(table)
         return only

@@ -92,15 +92,16 @@ class Run:
         try:
             for stage in stages:
                 self.results(stage)
-        except DataError:
+        except OpriskError:
             self.steps, self._results, self._shared = steps, results, {}
             return False
         return True
 
-    def raise_if_blocked(self) -> None:
-        for result in self._results.values():
-            if result.blocking_failure:
-                raise DataError(result.blocking_failure)
+    @property
+    def blocking_failure(self) -> str | None:
+        return next(
+            filter(None, (result.blocking_failure for result in self._results.values())), None
+        )
 
     def _with_parents(self, derive: Callable[[], T]) -> tuple[T, set[str]]:
         self._reading.append(set())

@@ -1,6 +1,7 @@
 """A cell's annual loss net of an insurance policy."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -12,7 +13,9 @@ from oprisk_pipeline.lda.aggregation.curve import Curve
 from oprisk_pipeline.lda.aggregation.simulated_years import Years, simulate_years
 from oprisk_pipeline.lda.arguments import Floats, require_number
 
-_HAZARDS = np.concatenate([np.geomspace(1e-3, 1, 20, endpoint=False), np.arange(1, 22, 0.2)])
+_HAZARDS = np.concatenate(
+    [np.geomspace(1e-3, 1, 12, endpoint=False), np.arange(1, 12, 0.2), np.arange(12, 22)]
+)
 
 
 @dataclass(frozen=True)
@@ -66,42 +69,36 @@ class Insured(RiskMeasures):
         paid = np.minimum(years.marked + policy.claims(years.last), policy.annual_limit)
         return self.gross.mean - (1 - policy.haircut) * float(paid.sum()) / years.drawn
 
-    def _needed(self, net: float) -> Floats:
-        """The last loss that takes each year's net total to `net`."""
-        years, policy = self._years, self.policy
+    def _recoveries(self, years: Years) -> tuple[Floats, Floats]:
+        """Gross amounts, and how far below each the net amount of the same rarity lies."""
+        law, exact, policy = self.gross.severity, self.gross.curve, self.policy
         counted, used = 1 - policy.haircut, np.minimum(years.marked, policy.annual_limit)
         cover = np.minimum(policy.limit, policy.annual_limit - used)
-        gap = net - years.before + counted * used
-        claim = np.clip((gap - policy.deductible) / max(policy.haircut, 1e-300), 0, cover)
-        return np.asarray(gap + counted * claim)
 
-    def _recoveries(self, part: slice) -> tuple[Floats, Floats]:
-        """Gross amounts, and how far below each the net amount of the same rarity lies."""
-        years, law, exact = self._years, self.gross.severity, self.gross.curve
+        def needed(net: float) -> Floats:
+            """The last loss that takes each year's net total to `net`."""
+            gap = net - years.before + counted * used
+            claim = np.clip((gap - policy.deductible) / max(policy.haircut, 1e-12), 0, cover)
+            return np.asarray(gap + counted * claim)
+
+        def hazards(last_losses: Iterable[Floats]) -> Floats:
+            chances = [years.beyond(law, each).sum() for each in last_losses]
+            return -np.log(np.maximum(chances, 1e-300))
+
         gross = np.unique(exact.isf(np.exp(-exact.hazards[0] - _HAZARDS)))
-
-        def hazards(needed: list[Floats]) -> Floats:
-            chances = [years.beyond(law, each)[part].sum() for each in needed]
-            return np.maximum.accumulate(-np.log(np.maximum(chances, 1e-300)))
-
-        with np.errstate(over="ignore"):
-            wanted = hazards([amount - years.before for amount in gross])
-            trials = np.concatenate([[0.0], gross])
-            net = np.interp(wanted, hazards([self._needed(amount) for amount in trials]), trials)
-            # Again around the first answers, since the net law has kinks that the gross one lacks.
-            for _ in range(2):
-                trials = np.unique(np.concatenate([trials[::2], net]))
-                net = np.interp(
-                    wanted, hazards([self._needed(amount) for amount in trials]), trials
-                )
-        most = np.minimum(
-            (1 - self.policy.haircut) * np.minimum(gross, self.policy.annual_limit), gross
-        )
-        return gross, np.clip(gross - net, 0, most)
+        wanted = hazards(amount - years.before for amount in gross)
+        net = np.append(0, gross)
+        tried: dict[float, float] = {}
+        # Again at the first answers, since the net law has kinks that the gross one lacks.
+        for _ in range(3):
+            tried |= dict(zip(net, hazards(map(needed, net)), strict=True))
+            trials = sorted(tried)
+            net = np.interp(wanted, np.maximum.accumulate([tried[each] for each in trials]), trials)
+        return gross, np.clip(gross - net, 0, counted * np.minimum(gross, policy.annual_limit))
 
     @cached_property
     def _halves(self) -> list[tuple[Floats, Floats]]:
-        return [self._recoveries(slice(start, None, 2)) for start in (0, 1)]
+        return [self._recoveries(self._years.half(start)) for start in (0, 1)]
 
     @cached_property
     def curve(self) -> Curve:

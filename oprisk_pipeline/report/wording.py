@@ -67,3 +67,35 @@ def copula_name(spec: Mapping[str, Any]) -> str:
         )
     title = name if name == "empirical" else name.title()
     return f"{title} copula" + (f" with {' and '.join(details)}" if details else "")
+
+
+def law_text(spec: Mapping[str, Any] | None) -> str:
+    if spec is None:
+        return "none"
+    parts = [
+        f"{name} {_parameter(value)}"
+        for name, value in spec.items()
+        if name != "family" and (name, value) != ("location", 0)
+    ]
+    return f"{spec['family'].replace('_', ' ')} ({', '.join(parts)})"
+
+
+def _parameter(value: Any) -> str:
+    if isinstance(value, list):
+        return (
+            f"[{'; '.join(map(_parameter, value))}]"
+            if len(value) < 6
+            else f"({len(value):,} values)"
+        )
+    if isinstance(value, Mapping):
+        return law_text(value)
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e13 else f"{value:.4g}"
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """An amount in a table, where None is a figure that does not exist."""
+    return "\u2013" if value is None else money(value, digits=digits)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    return "\u2013" if value is None or not math.isfinite(value) else rounded(value, digits)

@@ -1,5 +1,7 @@
 """Every stage, in an order in which each follows those that it reads."""
 
+from oprisk_pipeline.stages.assessment.bank_assessment import BANK_ASSESSMENT
+from oprisk_pipeline.stages.assessment.cell_assessment import CELL_ASSESSMENT
 from oprisk_pipeline.stages.bank.bank_capital import BANK_CAPITAL
 from oprisk_pipeline.stages.bank.basel_charges import BASEL_CHARGES
 from oprisk_pipeline.stages.bank.capital_allocation import CAPITAL_ALLOCATION
@@ -35,6 +37,6 @@ CAPITAL_STAGES = (
     BASEL_CHARGES,
     REGULATORY_CAPITAL,
 )
-ASSESSMENT_STAGES = ()
+ASSESSMENT_STAGES = (CELL_ASSESSMENT, BANK_ASSESSMENT)
 STAGES = (*CAPITAL_STAGES, *ASSESSMENT_STAGES)
 TABLES = tuple(table for stage in STAGES for table in stage.tables)

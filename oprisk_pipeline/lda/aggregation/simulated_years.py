@@ -28,6 +28,10 @@ class Years:
     marked: Floats
     last: Floats
 
+    def half(self, start: int) -> "Years":
+        columns = (self.counts, self.before, self.largest_before, self.marked, self.last)
+        return Years(self.drawn // 2, *(column[start::2].copy() for column in columns))
+
     def beyond(self, severity: Severity, needed: Floats) -> Floats:
         """Each year's estimate of the chance that a year ends beyond some amount.
 

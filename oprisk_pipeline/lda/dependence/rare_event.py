@@ -1,9 +1,9 @@
 """A far quantile of the total under a copula, simulated until it meets a tolerance."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from oprisk_pipeline.lda.streams import random_stream
 
 _FIRST_BATCHES, _MOST_BATCHES = 24, 6000
 _LONGEST_STRIDE = 16
+_ROUGH = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,6 @@ class Simulated:
     es_error: float
     shares: Floats
     share_errors: Floats
-    draws: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +54,43 @@ class RareEvent:
             tilt, amount, slope = self._pilot(survival)
             if amount == 0:
                 return None
+            first = _FIRST_BATCHES if tolerance < _ROUGH else _FIRST_BATCHES // 3
             for _ in range(6):
                 # The chance changes by about a tenth across the band, whatever the tail.
                 band = min(0.05 / slope, 0.05)
                 measure = partial(self._measure, tilt, amount, band)
-                rows = np.array(list(pool.map(measure, range(_FIRST_BATCHES))))
-                found, slope = self._summarise(rows, survival, amount, band)
+                rows = np.array(list(pool.map(measure, range(first))))
+                found, slope, misses = self._summarise(rows, survival, amount, band)
                 if abs(math.log(found.var / amount)) < 1.5 * band + 2 * found.var_error:
                     break
                 amount = found.var
-            # Aiming a little below the tolerance keeps a lucky low estimate from ending the run.
-            while (
-                found.var_error > tolerance * (0.8 if len(rows) == _FIRST_BATCHES else 1)
-                and len(rows) < _MOST_BATCHES
-            ):
-                wanted = len(rows) * min(1.25 * (found.var_error / tolerance) ** 2, 8)
-                more = range(len(rows), min(max(math.ceil(wanted), len(rows) + 8), _MOST_BATCHES))
-                rows = np.vstack([rows, *pool.map(measure, more)])
-                found, _ = self._summarise(rows, survival, amount, band)
-        return found
+            # Further batches only sharpen the quantile, at less than half the cost. The first
+            # round must pass with a margin, so that a lucky low error does not end the run.
+            amount, error, goal = found.var, found.var_error, 0.8 * tolerance
+            while error > goal and len(misses) < _MOST_BATCHES:
+                wanted = math.ceil(len(misses) * min(1.15 * (error / tolerance) ** 2, 8))
+                more = range(len(misses), min(max(wanted, len(misses) + 8), _MOST_BATCHES))
+                chances = list(pool.map(partial(self._chance, tilt, amount), more))
+                misses, goal = np.append(misses, np.array(chances) / survival), tolerance
+                error = float(misses.std(ddof=1)) / math.sqrt(len(misses)) / slope
+        return replace(found, var=amount * float(misses.mean()) ** (1 / slope), var_error=error)
+
+    def variants(self, survival: float, curves: Iterable[Sequence[Curve]]) -> Floats:
+        """The quantile for other curves, over this one's. All share one batch of random numbers."""
+
+        def rough(given: Sequence[Curve]) -> float:
+            batch = replace(self, curves=given)._batch(tilt, "variants")
+            return _rough_root(batch, survival, amount)[0]
+
+        with threadpool_limits(1, "blas"):
+            tilt, amount, _ = self._pilot(survival)
+            tilt = replace(tilt, strides=None)
+            base = rough(self.curves)
+            return np.array([rough(each) / base for each in curves])
+
+    def _chance(self, tilt: Tilt, amount: float, number: int) -> float:
+        batch = self._batch(tilt, number)
+        return float(batch.chances(amount).sum(axis=0) @ batch.weights / SIZE)
 
     def _pilot(self, survival: float) -> tuple[Tilt, float, float]:
         """Find the quantile roughly, and fit the tilt to the years that reach it."""
@@ -107,7 +125,8 @@ class RareEvent:
 
     def _summarise(
         self, rows: Floats, survival: float, amount: float, band: float
-    ) -> tuple[Simulated, float]:
+    ) -> tuple[Simulated, float, Floats]:
+        """The figures, the slope of the log-chance, and each batch's chance over the target."""
         means, root_count = rows.mean(axis=0), math.sqrt(len(rows))
         low, high = np.maximum(means[:2], survival * 1e-6)
         slope = max(math.log(low / high) / (2 * band), 0.05)
@@ -122,10 +141,8 @@ class RareEvent:
         shares = means[3:] / whole
         share_errors = (parts - np.outer(parts.sum(axis=1), shares)).std(axis=0, ddof=1) / whole
         var_error = float(misses.std(ddof=1)) / root_count / slope
-        found = Simulated(
-            var, var_error, float(es), es_error, shares, share_errors / root_count, len(rows) * SIZE
-        )
-        return found, slope
+        found = Simulated(var, var_error, float(es), es_error, shares, share_errors / root_count)
+        return found, slope, misses
 
 
 def _rough_root(batch: Batch, survival: float, start: float) -> tuple[float, Floats]:
@@ -150,5 +167,5 @@ def _rough_root(batch: Batch, survival: float, start: float) -> tuple[float, Flo
 def _strides(weighted_chances: Floats) -> np.ndarray:
     """Cells that seldom lead are looked at in every 2nd, 4th, ... year only."""
     sizes = np.sqrt((weighted_chances**2).mean(axis=1))
-    rarity = np.clip(0.02 * sizes.sum() / np.maximum(sizes, 1e-300), 1, _LONGEST_STRIDE)
+    rarity = np.clip(0.04 * sizes.sum() / np.maximum(sizes, 1e-300), 1, _LONGEST_STRIDE)
     return np.asarray(2 ** np.floor(np.log2(rarity)), int)

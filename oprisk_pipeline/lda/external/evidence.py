@@ -60,6 +60,7 @@ class CellSeverity:
     profile: Sequence[pooling.ProfilePoint] = ()
     external_threshold: float | None = None
     external_events: float = 0.0
+    has_own_body: bool = False
 
     @property
     def visible_share(self) -> float:
@@ -80,16 +81,18 @@ class CellSeverity:
         return self.fit.ground_up
 
     @property
-    def pinned(self) -> Plan:
-        """The plan that refits the same model without choosing again."""
-        return replace(self.plan, recipe=self.fit.recipe, with_profile=False)
+    def whole_sample_law(self) -> Severity:
+        """The law of all the internal losses fitted, of which a pool's may start below the
+        cell's.
+        """
+        return self.seen if self.has_own_body else self.fit.severity
 
 
 def at_threshold(law: Severity, threshold: float) -> Severity:
     return severity_law(limited(law, threshold).spec)
 
 
-def _from_fit(plan: Plan, fit: SeverityFit) -> CellSeverity:
+def from_fit(plan: Plan, fit: SeverityFit) -> CellSeverity:
     reaches_down = fit.problem.sample.lower <= plan.threshold
     law = fit.severity if reaches_down else fit.ground_up or fit.severity
     return CellSeverity(plan, fit, at_threshold(law, plan.threshold))
@@ -104,7 +107,7 @@ def fit_cell(plan: Plan, internal: Sample, external: Sample | None = None) -> Ce
             bayes.stated_prior(plan.recipe.family, plan.beliefs, internal.lower),
         )
     if external is None:
-        return _from_fit(plan, plan.fit(internal))
+        return from_fit(plan, plan.fit(internal))
     profile = []
     if plan.external_threshold != "known" or plan.with_profile:
         simple = plan.recipe.family in bayes.PARAMETERS
@@ -122,7 +125,7 @@ def fit_cell(plan: Plan, internal: Sample, external: Sample | None = None) -> Ce
     events = float((1 / np.maximum(reach[used.amounts >= plan.threshold], 1e-300)).sum())
     if plan.external_threshold == "random" and plan.method == "pooled":
         fit = pooling.with_random_threshold(cell.fit, internal, external)
-        cell = _from_fit(plan, fit)
+        cell = from_fit(plan, fit)
         if isinstance(fit.problem, pooling.RandomThreshold):
             threshold = float(np.exp(fit.problem.threshold_law(fit.optimum.free)[0]))
             events = fit.problem.external.size / fit.problem.reported_share(
@@ -134,7 +137,7 @@ def fit_cell(plan: Plan, internal: Sample, external: Sample | None = None) -> Ce
 def _pooled(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
     whole_laws = [name for name in plan.candidates if name != "spliced"]
     among = whole_laws if plan.external_threshold == "random" else None
-    return _from_fit(plan, plan.fit(pooling.pooled(internal, external), among))
+    return from_fit(plan, plan.fit(pooling.pooled(internal, external), among))
 
 
 def _bayesian(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
@@ -151,7 +154,7 @@ def _updated(plan: Plan, recipe: Recipe, internal: Sample, prior: bayes.Prior) -
     problem = bayes.Updating(internal, recipe.cap, recipe.soft_cap, prior)
     posterior = bayes.update(problem)
     fit = SeverityFit(recipe, problem, Optimum(posterior.mean, np.nan), is_maximum=False)
-    return replace(_from_fit(plan, fit), posterior=posterior)
+    return replace(from_fit(plan, fit), posterior=posterior)
 
 
 def _external_tail(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
@@ -165,7 +168,12 @@ def _external_tail(plan: Plan, internal: Sample, external: Sample) -> CellSeveri
     tail_plan = replace(plan, recipe=replace(plan.recipe, family="gpd", at=None))
     fit = tail_plan.fit(pooling.pooled(internal, external).above(at))
     law = Spliced(condensed(own[own <= at]), fit.severity, at, 1 - plan.tail_from)
-    return CellSeverity(replace(plan, include_below=False), fit, at_threshold(law, plan.threshold))
+    return CellSeverity(
+        replace(plan, include_below=False),
+        fit,
+        at_threshold(law, plan.threshold),
+        has_own_body=True,
+    )
 
 
 _METHODS = {"pooled": _pooled, "bayesian": _bayesian, "tail": _external_tail}

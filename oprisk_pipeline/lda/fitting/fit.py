@@ -170,14 +170,16 @@ class SeverityFit:
             for name, size in sizes.items()
         }
 
-    def draw(self, rng: np.random.Generator) -> Severity:
-        """The law at parameters drawn from the estimator's asymptotic normal distribution."""
+    def moved(self, errors: float) -> list["SeverityFit"]:
+        """The fit moved by so many standard errors along each independent direction of its
+        error.
+        """
         if self.covariance is None:
-            raise FitError("this fit has no standard errors")
-        free = self.optimum.free + np.linalg.cholesky(self.covariance) @ rng.standard_normal(
-            len(self.covariance)
+            return []
+        points = np.clip(
+            self.optimum.free + errors * np.linalg.cholesky(self.covariance).T, *self.problem.bounds
         )
-        return self.problem.law(np.clip(free, *self.problem.bounds), self.problem.sample.lower)
+        return [replace(self, optimum=Optimum(point, math.nan)) for point in points]
 
     @cached_property
     def flags(self) -> tuple[Flag, ...]:

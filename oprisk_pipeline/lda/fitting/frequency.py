@@ -1,7 +1,7 @@
 """Fit the number of losses in a year."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,7 @@ class FrequencyFit:
     trend: float | None = None
     trend_p_value: float | None = None
     flags: tuple[Flag, ...] = ()
+    expected: tuple[float, ...] = field(default=(), repr=False)
 
 
 def fit_frequency(
@@ -95,7 +96,9 @@ def fit_frequency(
         )
         flags.append(Flag("poisson_limit", message))
     growth, significance = (trend.growth, trend.p_value) if trend else (None, None)
-    return FrequencyFit(law, dispersion, p_value, growth, significance, tuple(flags))
+    return FrequencyFit(
+        law, dispersion, p_value, growth, significance, tuple(flags), tuple(expected)
+    )
 
 
 def _parametric(family: str, mean: float, dispersion: float, most: float) -> Frequency:

@@ -1,0 +1,1 @@
+"""The audit trail: explain, compare, replay and verify stored runs."""

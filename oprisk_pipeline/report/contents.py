@@ -1,0 +1,91 @@
+"""What the report and the workbook show of a run."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from oprisk_pipeline.audit.diff import changed_settings
+from oprisk_pipeline.basel.taxonomy import AXES
+from oprisk_pipeline.engine.ledger import StoredRun
+from oprisk_pipeline.resources.schema import CHECKS, FINISHED_RUNS, FLAGS, RUN_INPUTS
+from oprisk_pipeline.resources.tables import Row
+from oprisk_pipeline.stages.inputs.loss_changes import CHANGES, LOSS_CHANGES
+from oprisk_pipeline.stages.pipeline import STAGES, TABLES
+
+TABLE = {table.name: table for table in (*TABLES, FLAGS, CHECKS)}
+_STAGE = {table.name: stage for stage in STAGES for table in stage.tables}
+_SHADES = 5
+
+
+@dataclass
+class Contents:
+    run: StoredRun
+    previous: StoredRun | None
+    _by_cell: dict[str, dict[str, list[Row]]] = field(default_factory=dict)
+
+    def rows(self, name: str) -> list[Row]:
+        return self.run.rows(TABLE[name])
+
+    def first_rows(self, name: str, limit: int) -> tuple[list[Row], int]:
+        """The start of a table that may be large, and its full length."""
+        result = self.run.result(_STAGE[name])
+        return result.head(TABLE[name], limit), result.count(TABLE[name])
+
+    def of_cell(self, cell: str, name: str) -> list[Row]:
+        if name not in self._by_cell:
+            self._by_cell[name] = defaultdict(list)
+            for row in self.rows(name):
+                self._by_cell[name][row["cell"]].append(row)
+        return self._by_cell[name][cell]
+
+    @property
+    def provenance(self) -> Row:
+        return (
+            self.run.record
+            | self.run.records(FINISHED_RUNS)[0]
+            | {"inputs": self.run.records(RUN_INPUTS)}
+        )
+
+    def changes(self) -> dict[str, Any] | None:
+        """Since the last finished run."""
+        if self.previous is None:
+            return None
+        now, before = self.run.summary, self.previous.summary
+        earlier = {cell["cell"]: cell["var"] for cell in before["cells"]}
+        moves = [
+            (cell["cell"], cell["var"] - earlier.get(cell["cell"], 0)) for cell in now["cells"]
+        ]
+        hashes = [
+            {(row["role"], row["sha256"]) for row in run.records(RUN_INPUTS)}
+            for run in (self.run, self.previous)
+        ]
+        settings = changed_settings(self.previous.record["config"], self.run.record["config"])
+        return {
+            "before": before["regulatory"]["capital"],
+            "change": now["regulatory"]["capital"] - before["regulatory"]["capital"],
+            "when": self.previous.records(FINISHED_RUNS)[0]["finished_at"],
+            "cells": sorted((move for move in moves if move[1]), key=lambda move: -abs(move[1]))[
+                :3
+            ],
+            "rows": Counter(self.run.result(LOSS_CHANGES).frame(CHANGES, "change")["change"]),
+            "inputs": sorted({role for role, _ in hashes[0] ^ hashes[1]}),
+            "settings": [change["setting"] for change in settings],
+        }
+
+    def heat_map(self) -> dict[str, Any] | None:
+        """Lines against event types, if every cell is one of each. A shade is a factor of three."""
+        facts = self.rows("cells")
+        if not all(cell["business_line"] and cell["event_type"] for cell in facts):
+            return None
+        var = {cell["cell"]: cell["var"] for cell in self.run.summary["cells"]}
+        top, grid = max(var.values()), {}
+        for cell in facts:
+            own = var[cell["cell"]]
+            shade = max(_SHADES - int(math.log(top / own, 3)), 1) if own else 0
+            grid[cell["business_line"], cell["event_type"]] = cell | {"var": own, "shade": shade}
+        axes = {
+            role: {cell[role]: axis.title(cell[role]) for cell in facts}
+            for role, axis in AXES.items()
+        }
+        return axes | {"grid": grid}

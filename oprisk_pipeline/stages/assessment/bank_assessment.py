@@ -1,0 +1,190 @@
+"""Bring the cells' assessments together for the bank."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from datetime import date
+
+import numpy as np
+
+from oprisk_pipeline import lda
+from oprisk_pipeline.engine import Deferred, Output, Run, Stage, Work
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.lda.aggregation import AnnualLoss
+from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.assessment.backtest import exceedances
+from oprisk_pipeline.lda.assessment.uncertainty import normal_interval, reshaped
+from oprisk_pipeline.lda.dependence.bank import Comonotonic, UnderCopula
+from oprisk_pipeline.lda.dependence.copulas import Elliptical
+from oprisk_pipeline.lda.dependence.rare_event import RareEvent
+from oprisk_pipeline.resources.tables import Row, Table, digest_of
+from oprisk_pipeline.stages.assessment import tables
+from oprisk_pipeline.stages.assessment.cell_assessment import CELL_ASSESSMENT
+from oprisk_pipeline.stages.bank.bank_capital import (
+    BANK_CAPITAL,
+    CONTRIBUTIONS,
+    Joining,
+    joining_of,
+)
+from oprisk_pipeline.stages.bank.margins import margins_of
+from oprisk_pipeline.stages.inputs.losses import window_of
+
+Cells = Mapping[str, AnnualLoss]
+_MOST_RESAMPLES = 1000
+_NO_LOSSES = {"family": "poisson", "mean": 0}
+
+
+def _resampled_totals(
+    cells: Cells, assessed: Mapping[str, Row], joining: Joining, var: float
+) -> Floats:
+    """Resample b of every cell, joined. A cell with fewer, after failures, goes round again."""
+    bank, keys = joining.join(cells), list(cells)
+    active = [assessed[keys[index]] for index in bank.order]
+    count = min(max(len(row["quantiles"]) for row in active), _MOST_RESAMPLES)
+    if not all(row["quantiles"] for row in active):
+        return np.zeros(0)
+    drawn = [[row["quantiles"][n % len(row["quantiles"])] for row in active] for n in range(count)]
+    if isinstance(bank, Comonotonic):
+        return np.asarray(np.array(drawn)[:, :, 1].sum(axis=1))
+    # An exact total is followed through its ratio to the same total without resampling.
+    copula = bank.copula if isinstance(bank, UnderCopula) else Elliptical(np.eye(len(active)), None)
+    curves = [cells[keys[index]].curve for index in bank.order]
+    variants = (
+        [
+            reshaped(curve, row["levels"], pair)
+            for curve, row, pair in zip(curves, active, pairs, strict=True)
+        ]
+        for pairs in drawn
+    )
+    return var * RareEvent(curves, copula, joining.seed, 1).variants(1 - joining.level, variants)
+
+
+def _log_error(
+    assessed: Mapping[str, Row], contributions: Mapping[str, float], var: float
+) -> float:
+    """The delta method, with Euler's contributions as slopes.
+
+    A cell with no standard errors brings the spread of its resamples.
+    """
+    terms = []
+    for key, row in assessed.items():
+        positive = [pair[1] for pair in row["quantiles"] if pair[1] > 0]
+        spread = float(np.log(positive).std()) if positive else 0.0
+        terms.append(
+            contributions[key] / var * (spread if row["log_error"] is None else row["log_error"])
+        )
+    return math.hypot(*terms)
+
+
+def _with_laws(cells: Cells, rows: Sequence[Row]) -> dict[str, AnnualLoss]:
+    return {
+        **cells,
+        **{
+            row["cell"]: lda.compound(row["frequency"] or _NO_LOSSES, row["severity"])
+            for row in rows
+        },
+    }
+
+
+def _by_date(cells: Cells, backtests: Sequence[Row], joining: Joining) -> Iterator[Row]:
+    for year in sorted({row["year"] for row in backtests}):
+        rows = [row for row in backtests if row["year"] == year]
+        bank = joining.roughly().join(_with_laws(cells, rows))
+        yield {
+            "valuation_date": date(year - 1, 12, 31),
+            "var": bank.var(joining.level),
+            "sum_of_cells": bank.sum_of_cells(joining.level),
+            "cells_missing": sum(row["frequency"] is None for row in rows),
+        }
+
+
+def assess(
+    cells: Cells,
+    joining: Joining,
+    official: Row,
+    contributions: Mapping[str, float],
+    intervals: Sequence[Row],
+    backtests: Sequence[Row],
+    changed_cells: Sequence[Row],
+    interval: float,
+    end: str,
+) -> Output:
+    var, assessed = official["var"], {row["cell"]: row for row in intervals}
+    row: Row = {"var": var, "interval": interval} | {
+        name: sum(each[name] for each in intervals) for name in ("resamples", "failed")
+    }
+    flags, what_ifs = [], []
+    if var:
+        totals = _resampled_totals(cells, assessed, joining, var)
+        if len(totals):
+            row["low"], row["high"] = np.quantile(totals, [(1 - interval) / 2, (1 + interval) / 2])
+        row["log_error"] = _log_error(assessed, contributions, var)
+        row["normal_low"], row["normal_high"] = normal_interval(var, row["log_error"], interval)
+        if row.get("high", 0) > 2 * var:
+            message = (
+                f"The data allow a bank VaR of {row['high'] / var:.1f} times this one "
+                f"({interval:.0%} interval)."
+            )
+            flags.append(Flag("wide_interval", message))
+    for name in dict.fromkeys(each["name"] for each in changed_cells):
+        tail = joining.join(
+            _with_laws(cells, [each for each in changed_cells if each["name"] == name])
+        ).tail(joining.level)
+        what_ifs.append(
+            {
+                "name": name,
+                "var": tail.var,
+                "var_error": tail.var_error,
+                "change": tail.var / var - 1 if var else 0.0,
+            }
+        )
+    counted = exceedances(
+        [each["transform"] for each in backtests if each["transform"] is not None]
+    )
+    for test in [test for test in counted if test.p_value < 0.01][-1:]:
+        message = (
+            f"In back-tests, cells exceeded their {test.level:.0%} VaR in "
+            f"{test.observed} years where "
+            f"{test.expected:.1f} were expected. The model has been too optimistic."
+        )
+        flags.append(Flag("backtest_failed", message))
+    today = {
+        "valuation_date": date.fromisoformat(end),
+        "var": var,
+        "sum_of_cells": official["sum_of_cells"],
+        "cells_missing": 0,
+    }
+    rows = {
+        tables.BANK_INTERVALS: [row],
+        tables.EXCEEDANCES: [asdict(test) for test in counted],
+        tables.BY_DATE: [*_by_date(cells, backtests, joining), today],
+        tables.WHAT_IFS: what_ifs,
+    }
+    return Output(rows, {"assessment": row | {"what_if": what_ifs}}, flags)
+
+
+def _plan(run: Run, _cell: str) -> Work:
+    results, bank = list(run.results(CELL_ASSESSMENT).values()), run.result(BANK_CAPITAL)
+
+    def gathered(table: Table) -> Deferred:
+        keys = [result.fingerprint for result in results]
+        return Deferred(
+            digest_of(keys), lambda: [row for result in results for row in result.rows(table)]
+        )
+
+    return Work(
+        assess,
+        cells=margins_of(run),
+        joining=joining_of(run),
+        official={name: bank.summary["bank"][name] for name in ("var", "sum_of_cells")},
+        contributions={row["cell"]: row["contribution"] for row in bank.rows(CONTRIBUTIONS)},
+        intervals=gathered(tables.CELL_INTERVALS),
+        backtests=gathered(tables.BACKTESTS),
+        changed_cells=gathered(tables.CELL_WHAT_IFS),
+        interval=run.config.assessment.interval,
+        end=window_of(run).identity["end"],
+    )
+
+
+_TABLES = (tables.BANK_INTERVALS, tables.EXCEEDANCES, tables.BY_DATE, tables.WHAT_IFS)
+BANK_ASSESSMENT = Stage("assessment", "1", _TABLES, _plan, (CELL_ASSESSMENT, BANK_CAPITAL))

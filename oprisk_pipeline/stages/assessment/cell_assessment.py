@@ -1,0 +1,191 @@
+"""Assess each cell's model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+import numpy as np
+
+from oprisk_pipeline import lda
+from oprisk_pipeline.config.assessment import WhatIf
+from oprisk_pipeline.engine import Output, Run, Stage, Work
+from oprisk_pipeline.errors import ConfigError
+from oprisk_pipeline.flags import Flag
+from oprisk_pipeline.lda.assessment.backtest import probability_transform
+from oprisk_pipeline.lda.assessment.stress import scaled
+from oprisk_pipeline.lda.assessment.uncertainty import (
+    Bootstrap,
+    body_level,
+    bootstrap,
+    log_error,
+    normal_interval,
+)
+from oprisk_pipeline.lda.fitting.goodness import goodness_of_fit
+from oprisk_pipeline.lda.streams import random_stream
+from oprisk_pipeline.resources.tables import Row
+from oprisk_pipeline.stages.assessment import tables
+from oprisk_pipeline.stages.assessment.cell_model import CellModel, cell_model
+from oprisk_pipeline.stages.assessment.sensitivities import sensitivities, stress_surfaces
+from oprisk_pipeline.stages.cells.aggregate_loss import AGGREGATE_LOSS
+from oprisk_pipeline.stages.cells.frequency_fit import FREQUENCY_FIT
+from oprisk_pipeline.stages.cells.severity_fit import SEVERITY_FIT
+from oprisk_pipeline.stages.cells.severity_tables import CANDIDATES
+from oprisk_pipeline.stages.inputs.losses import all_cells
+
+_LEAST_TRAINING_YEARS = 3
+
+
+def _fit_tests(cell: CellModel, drawn: Bootstrap) -> list[Row]:
+    fitted = cell.refitting.severity
+    observed = goodness_of_fit(fitted.whole_sample_law, cell.refitting.sample) if fitted else {}
+    return [
+        {"statistic": name, "value": value, "p_value": drawn.p_value(name, value)}
+        for name, value in observed.items()
+    ]
+
+
+def _backtests(cell: CellModel, rng: np.random.Generator) -> Iterator[Row]:
+    window, losses = cell.frequency.window, cell.frequency.losses
+    lengths, totals = (
+        window.lengths("year"),
+        window.totals("year", losses["date"], losses["amount"]),
+    )
+    for index in np.flatnonzero(
+        np.cumsum(lengths) - lengths >= _LEAST_TRAINING_YEARS - 1e-9
+    ).tolist():
+        row: Row = {"year": window.start.year + index}
+        try:
+            annual = cell.up_to(date(row["year"] - 1, 12, 31)).refitting.annual_loss()
+            severity = annual.severity.spec if annual.frequency.mean else None
+            row |= {
+                "frequency": annual.frequency.spec,
+                "severity": severity,
+                "var": annual.var(cell.level),
+            }
+            # Losses below the threshold are in the model then, but not in the data to score it on.
+            if lengths[index] > 0.99 and len(losses) and not cell.frequency.include_below:
+                row |= {
+                    "actual": totals[index],
+                    "transform": probability_transform(annual, totals[index], rng),
+                }
+        except (ValueError, ArithmeticError) as error:
+            row["note"] = str(error)
+        yield row
+
+
+def _what_if(cell: CellModel, name: str, change: WhatIf) -> Row:
+    try:
+        annual = (
+            cell.with_loss(change.extra_loss) if change.extra_loss else cell
+        ).refitting.annual_loss()
+    except ValueError as error:
+        raise ValueError(f"assessment.what_if.{name}: {error}") from error
+    laws = (
+        annual.frequency.scaled(change.frequency).spec,
+        scaled(annual.severity.spec, change.severity),
+    )
+    return {
+        "name": name,
+        "frequency": laws[0],
+        "severity": laws[1],
+        "var": lda.compound(*laws).var(cell.level),
+    }
+
+
+def _findings(row: Row, tests: Sequence[Row], cases: Sequence[Row]) -> Iterator[Flag]:
+    if row["failed"] > 0.05 * row["resamples"]:
+        message = (
+            f"{row['failed']} of {row['resamples']} resamples could not be refitted, so the "
+            f"interval is too narrow."
+        )
+        yield Flag("resamples_failed", message)
+    if any(test["statistic"] == "ad_right" and (test["p_value"] or 1) <= 0.01 for test in tests):
+        yield Flag(
+            "fit_rejected",
+            "The tail test rejects the severity at 1%. Try other candidates, or a splice.",
+        )
+    without = next(
+        (case.get("var") for case in cases if case["name"] == "largest loss removed"), None
+    )
+    if without and without < 0.5 * row["var"]:
+        message = (
+            f"Without its largest loss the VaR falls by {1 - without / row['var']:.0%}. "
+            f"Check that loss."
+        )
+        yield Flag("rests_on_one_loss", message)
+
+
+def assess(
+    cell: CellModel,
+    candidates: Sequence[Row],
+    what_ifs: Mapping[str, WhatIf],
+    resamples: int,
+    interval: float,
+    seed: int,
+    key: str,
+) -> Output:
+    model = cell.refitting
+    drawn = bootstrap(model, resamples, random_stream(seed, key, "bootstrap"))
+    row: Row = {
+        "var": model.var,
+        "log_error": log_error(model),
+        "resamples": resamples,
+        "failed": drawn.failures.total(),
+    }
+    row["low"], row["high"] = drawn.interval(interval) or (None, None)
+    if row["log_error"] is not None:
+        row["normal_low"], row["normal_high"] = normal_interval(
+            model.var, row["log_error"], interval
+        )
+    levels = [body_level(model.annual_loss().frequency.chance_of_loss, cell.level), cell.level]
+    tests, cases = (
+        _fit_tests(cell, drawn),
+        sensitivities(cell, candidates, random_stream(seed, key, "cases")),
+    )
+    rows = {
+        tables.CELL_INTERVALS: [
+            row | {"failures": drawn.failures, "levels": levels, "quantiles": drawn.quantiles}
+        ],
+        tables.FIT_TESTS: tests,
+        tables.SENSITIVITIES: cases,
+        tables.STRESS: stress_surfaces(cell),
+        tables.BACKTESTS: list(_backtests(cell, random_stream(seed, key, "backtests"))),
+        tables.CELL_WHAT_IFS: [_what_if(cell, name, change) for name, change in what_ifs.items()],
+    }
+    return Output(rows, {"assessment": row}, list(_findings(row, tests, cases)))
+
+
+def _plan(run: Run, cell: str) -> Work:
+    settings = run.config.assessment
+    what_ifs = {
+        name: change
+        for name, change in settings.what_if.items()
+        if cell in (change.cells or [cell])
+    }
+    if run.result(AGGREGATE_LOSS, cell).summary["severity"] is None:
+        for name in (name for name, change in what_ifs.items() if change.cells):
+            raise ConfigError(f'setting "assessment.what_if.{name}": {cell} has no model to change')
+        return Work(Output)
+    candidates = run.result(SEVERITY_FIT, cell).rows(CANDIDATES)
+    return Work(
+        assess,
+        cell=cell_model(run, cell),
+        candidates=[{name: row[name] for name in ("family", "weight")} for row in candidates],
+        what_ifs=what_ifs,
+        resamples=settings.resamples,
+        interval=settings.interval,
+        seed=run.config.seed,
+        key=cell,
+    )
+
+
+_TABLES = (
+    tables.CELL_INTERVALS,
+    tables.FIT_TESTS,
+    tables.SENSITIVITIES,
+    tables.STRESS,
+    tables.BACKTESTS,
+    tables.CELL_WHAT_IFS,
+)
+CELL_ASSESSMENT = Stage(
+    "assessment", "1", _TABLES, _plan, (SEVERITY_FIT, FREQUENCY_FIT, AGGREGATE_LOSS), all_cells
+)
