@@ -28,15 +28,16 @@ def require_number(
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}")
     number = float(value)
-    for holds, words, limit in (
-        (number > above, "above", above),
-        (number >= at_least, "at least", at_least),
-        (number < below, "below", below),
-        (number <= at_most, "at most", at_most),
-    ):
-        if not holds:
-            raise ValueError(f"{name} must be {words} {limit:g}, not {number:g}")
-    return number
+    if above < number < below and at_least <= number <= at_most:
+        return number
+    broken = (
+        (number <= above, "above", above),
+        (number < at_least, "at least", at_least),
+        (number >= below, "below", below),
+        (number > at_most, "at most", at_most),
+    )
+    words, limit = next((words, limit) for is_broken, words, limit in broken if is_broken)
+    raise ValueError(f"{name} must be {words} {limit:g}, not {number:g}")
 
 
 def require_numbers(name: str, values: Any, **limits: float) -> tuple[float, ...]:

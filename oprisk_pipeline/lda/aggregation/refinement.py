@@ -87,6 +87,11 @@ class Quantile:
 def quantile(total: Total, survival: float, tolerance: float) -> Quantile:
     place = _place(survival)
     span, size, moves = total.rough_quantile(survival) / place, _FIRST_SIZE, 0
+    laws = [law for _, law in total.parts]
+    caution = 4 if any(law.has_atoms for law in laws) else 1
+    if all(law.has_atoms and law.support[1] in law.breaks for law in laws):
+        # A total of atoms alone rises in steps, which a coarse grid would smooth over unnoticed.
+        size = 2 ** min(max(math.ceil(-math.log2(tolerance)), 9), 19)
     values: list[float] = []
     while True:
         moments = total.moments(span, size)
@@ -104,7 +109,9 @@ def quantile(total: Total, survival: float, tolerance: float) -> Quantile:
             coarser = [coarsen(each) for each in coarser]
             values.insert(0, crossing(total.survivals(coarser), survival)[0] / coarser[0].shape[1])
         values.append(position / size)
-        change = max(abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 12, doubt / size)
+        change = max(
+            abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 12, caution * doubt / size
+        )
         error = change / values[-1] + ERROR_FLOOR
         if error <= max(tolerance, 1.5 * ERROR_FLOOR) or size >= _LAST_SIZE:
             return Quantile(total, survival, values[-1] * span, error, span, moments, survivals)

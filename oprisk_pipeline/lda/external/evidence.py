@@ -108,17 +108,14 @@ def fit_cell(plan: Plan, internal: Sample, external: Sample | None = None) -> Ce
         )
     if external is None:
         return from_fit(plan, plan.fit(internal))
-    profile = []
-    if plan.external_threshold != "known" or plan.with_profile:
-        simple = plan.recipe.family in bayes.PARAMETERS
-        recipe = replace(
-            plan.recipe, family=plan.recipe.family if simple else "lognormal", estimator="mle"
-        )
-        singles = Sample(internal.amounts, internal.thresholds, internal.lower)
-        profile = pooling.threshold_profile(singles, external, recipe)
-    threshold = external.lower
+    family = plan.recipe.family if plan.recipe.family in bayes.PARAMETERS else "lognormal"
+    singles = Sample(internal.amounts, internal.thresholds, internal.lower)
+    points = pooling.threshold_profile(
+        singles, external, replace(plan.recipe, family=family, estimator="mle")
+    )
+    profile, threshold = list(points) if plan.with_profile else [], external.lower
     if plan.external_threshold != "known":
-        threshold = pooling.estimate_threshold(profile, external)
+        threshold = pooling.estimate_threshold(profile or points, external)
     used = pooling.from_threshold(external, threshold)
     cell = _METHODS[plan.method](plan, internal, used)
     reach = cell.seen.sf(np.nextafter(used.thresholds, -1))

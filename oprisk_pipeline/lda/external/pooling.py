@@ -1,6 +1,7 @@
 """Internal and external losses in one likelihood (Baud, Frachot and Roncalli, section 5.4)."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,12 +47,11 @@ class ProfilePoint:
     misfit: float
 
 
-def threshold_profile(internal: Sample, external: Sample, recipe: Recipe) -> list[ProfilePoint]:
+def threshold_profile(internal: Sample, external: Sample, recipe: Recipe) -> Iterator[ProfilePoint]:
     """From the declared threshold up through the external losses. Estimates settle past the
     true one.
     """
     ranks = (np.array(_PROFILE_SHARES) * external.size).astype(int)
-    points = []
     for threshold in np.unique(np.append(external.amounts[ranks], external.lower)).tolist():
         kept = from_threshold(external, threshold)
         try:
@@ -59,19 +59,19 @@ def threshold_profile(internal: Sample, external: Sample, recipe: Recipe) -> lis
         except FitError:
             continue
         misfit = goodness_of_fit(law, kept)["ks"] * math.sqrt(kept.size)
-        points.append(ProfilePoint(threshold, kept.size, law, misfit))
-    return points
+        yield ProfilePoint(threshold, kept.size, law, misfit)
 
 
-def estimate_threshold(profile: list[ProfilePoint], external: Sample) -> float:
+def estimate_threshold(profile: Iterable[ProfilePoint], external: Sample) -> float:
     """The likelihood is highest at the smallest external loss. It is raised from there while the
     external losses above it fail Kolmogorov's test, as they do if a few small ones slipped in.
     """
-    points = [point for point in profile if point.threshold >= external.amounts[0]]
-    if not points:
-        return float(external.amounts[0])
-    best = min(points, key=lambda point: point.misfit)
-    return next((point for point in points if point.misfit < _KS_LIMIT), best).threshold
+    best = math.inf, float(external.amounts[0])
+    for point in (point for point in profile if point.threshold >= external.amounts[0]):
+        if point.misfit < _KS_LIMIT:
+            return point.threshold
+        best = min(best, (point.misfit, point.threshold))
+    return best[1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,18 +40,20 @@ class Conditioned(Severity):
 
     @cached_property
     def _log_reaching(self) -> float:
+        if self.threshold <= self.base.support[0]:
+            return 0.0
         # Just below the threshold, so that mass exactly at it is kept.
         return float(self.base.log_sf(math.nextafter(self.threshold, -math.inf)))
 
     @cached_property
     def _log_beyond_cap(self) -> float:
-        return float(self.base.log_sf(self.cap))
+        return float(self.base.log_sf(self.cap)) if self.cap < math.inf else -math.inf
 
     @cached_property
     def _log_mass(self) -> float:
         return self._log_reaching + math.log(-math.expm1(self._log_beyond_cap - self._log_reaching))
 
-    @property
+    @cached_property
     def support(self) -> tuple[float, float]:
         lower, upper = self.base.support
         return max(lower, self.threshold), min(upper, self.cap)

@@ -45,7 +45,7 @@ class _Finite(InvertedNumerically):
     def parts(self) -> tuple[Severity, ...]:
         return self._build()
 
-    @property
+    @cached_property
     def support(self) -> tuple[float, float]:
         starts, ends = zip(*(part.support for part in self.parts), strict=True)
         return min(starts), max(ends)
@@ -62,7 +62,7 @@ class _Finite(InvertedNumerically):
     def knots(self) -> Floats:
         return np.unique(np.concatenate([part.knots for part in self.parts]))
 
-    @property
+    @cached_property
     def breaks(self) -> tuple[float, ...]:
         # Every part's knots, so that a wrapper still resolves a narrow or rare part.
         return tuple(self.knots)

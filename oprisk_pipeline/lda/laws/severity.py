@@ -54,24 +54,27 @@ class Severity(Law):
     def has_atoms(self) -> bool:
         return False
 
-    def log_sf(self, amount: ArrayLike) -> Floats:
-        amounts = np.asarray(amount, dtype=float)
+    def _inside(self, amounts: Floats) -> Floats:
+        # np.clip costs several times as much on the small arrays that a search evaluates.
         lower, upper = self.support
-        with np.errstate(all="ignore"):
-            inside = np.minimum(self._log_sf(np.clip(amounts, lower, upper)), 0)
-        return np.where(amounts < lower, 0.0, np.where(amounts >= upper, -np.inf, inside))[()]
+        return np.minimum(np.maximum(amounts, lower), upper)
 
+    @np.errstate(all="ignore")
+    def log_sf(self, amount: ArrayLike) -> Floats:
+        amounts, (lower, upper) = np.asarray(amount, dtype=float), self.support
+        logs = np.asarray(np.minimum(self._log_sf(self._inside(amounts)), 0))
+        logs[amounts < lower], logs[amounts >= upper] = 0, -np.inf
+        return logs[()]
+
+    @np.errstate(all="ignore")
     def log_pdf(self, amount: ArrayLike) -> Floats:
         amounts = np.asarray(amount, dtype=float)
-        lower, upper = self.support
-        with np.errstate(all="ignore"):
-            inside = self._log_pdf(np.clip(amounts, lower, upper))
-        return np.where((amounts < lower) | (amounts > upper), -np.inf, inside)[()]
+        inside = self._inside(amounts)
+        return np.where(inside != amounts, -np.inf, self._log_pdf(inside))[()]
 
+    @np.errstate(all="ignore")
     def inverse_log_sf(self, log_survival: ArrayLike) -> Floats:
-        with np.errstate(all="ignore"):
-            amounts = self._inverse_log_sf(np.asarray(log_survival, dtype=float))
-        return np.clip(amounts, *self.support)
+        return self._inside(self._inverse_log_sf(np.asarray(log_survival, dtype=float)))
 
     def sf(self, amount: ArrayLike) -> Floats:
         return np.exp(self.log_sf(amount))

@@ -116,7 +116,9 @@ def assess(
     flags, what_ifs = [], []
     if var:
         totals = _resampled_totals(cells, assessed, joining, var)
-        if len(totals):
+        if len(totals) and np.median(totals) > 0:
+            # A sum of skewed errors is mostly above its true value; centring takes that bias out.
+            totals = totals * var / np.median(totals)
             row["low"], row["high"] = np.quantile(totals, [(1 - interval) / 2, (1 + interval) / 2])
         row["log_error"] = _log_error(assessed, contributions, var)
         row["normal_low"], row["normal_high"] = normal_interval(var, row["log_error"], interval)

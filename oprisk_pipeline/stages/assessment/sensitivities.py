@@ -57,7 +57,7 @@ def _refits(cell: CellModel, candidates: Sequence[Row], rng: np.random.Generator
         threshold = float(np.quantile(amounts, share))
         higher = cell.from_threshold(threshold).refitting
         yield "threshold", f"smallest {share:.0%} left out", threshold, partial(_var, higher)
-    for point in scan_tail(model.sample):
+    for point in scan_tail(model.sample)[::3]:
         yield (
             "splice point",
             f"GPD on the top {point.losses:,}",
