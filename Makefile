@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench reproduce docs
 
 demo: .venv/.product
 	$(BIN)/oprisk demo demo
@@ -15,6 +15,15 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --cache-dir .import_linter_cache
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks
+
+reproduce: .venv/.product
+	$(BIN)/python -m reproduction
+
+docs: .venv/.product
+	$(BIN)/python -m docs.generate
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

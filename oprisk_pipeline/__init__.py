@@ -13,6 +13,10 @@ __all__ = ["OpriskComponent", "build_definitions"]
 _HOMES = {"OpriskComponent": "component", "build_definitions": "definitions"}
 
 
+def __dir__() -> list[str]:
+    return [*globals(), *_HOMES]
+
+
 def __getattr__(name: str) -> Any:
     # Loaded on demand, so that `lda` and the command's help do not import Dagster.
     if name not in _HOMES:

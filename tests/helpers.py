@@ -44,10 +44,20 @@ def synthetic_losses(cells=SMALL_BANK, seed=0, threshold=1000, years=6, sigma=1.
     return pd.concat(frames, ignore_index=True)
 
 
+def write_losses(folder, losses):
+    """With a column `unit` for a few cells, which spares Dagster most of 56 partitions."""
+    losses.assign(unit=losses["business_line"].str.split("_").str[0]).to_csv(
+        folder / "losses.csv", index=False
+    )
+
+
 def write_project(folder, losses=None, income=None, /, **settings):
     folder.mkdir(parents=True, exist_ok=True)
-    (synthetic_losses() if losses is None else losses).to_csv(folder / "losses.csv", index=False)
+    write_losses(folder, synthetic_losses() if losses is None else losses)
     settings["losses"] = {"path": "losses.csv", "threshold": 1000} | settings.get("losses", {})
+    # Most tests are not about the total's precision, which is what takes the time.
+    settings["dependence"] = {"tolerance": 0.01} | settings.get("dependence", {})
+    settings.setdefault("cells", {"column": "unit"})
     if income:
         rows = [(year, "retail_banking", income) for year in (2021, 2022, 2023)]
         frame = pd.DataFrame(rows, columns=["year", "business_line", "gross_income"])

@@ -2,6 +2,7 @@
 
 from oprisk_pipeline.lda.aggregation import compound, lower_bound, oprisk_plus
 from oprisk_pipeline.lda.dependence import combine
+from oprisk_pipeline.lda.dependence.approximations import square_root_formula
 from oprisk_pipeline.lda.fitting import FitError, fit_frequency, fit_severity
 from oprisk_pipeline.lda.laws import frequency_law, severity_law
 
@@ -15,4 +16,5 @@ __all__ = [
     "lower_bound",
     "oprisk_plus",
     "severity_law",
+    "square_root_formula",
 ]

@@ -96,8 +96,14 @@ def test_bad_input_gives_one_message_and_leaves_earlier_results(cli, tmp_path):
     for content, message in [
         ("", "losses.csv is empty"),
         (text.replace("amount", "size"), "no amount column"),
-        (text + "2020-01-01,a lot,RB,EF\n", 'row 656, column "amount": "a lot" is not a number'),
-        (text + "2020-01-01,5,RB,EF\n" * 2 + "2020-01-01,-5e9,RB,EF\n", "max_rejected_amount"),
+        (
+            text + "2020-01-01,a lot,RB,EF,retail\n",
+            'row 656, column "amount": "a lot" is not a number',
+        ),
+        (
+            text + "2020-01-01,5,RB,EF,retail\n" * 2 + "2020-01-01,-5e9,RB,EF,retail\n",
+            "max_rejected_amount",
+        ),
     ]:
         losses.write_text(content)
         for _ in range(2):

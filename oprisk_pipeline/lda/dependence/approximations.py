@@ -3,15 +3,18 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oprisk_pipeline.lda.arguments import Floats
+from oprisk_pipeline.lda.dependence.correlation import as_matrix
 
 
-def square_root(amounts: Floats, correlation: Floats) -> float:
+def square_root_formula(values_at_risk: ArrayLike, correlation: object) -> float:
     """The root of the quadratic form of the cells' VaRs (Jiménez, Feria and Martín, equation
     18).
     """
-    return math.sqrt(max(float(amounts @ correlation @ amounts), 0))
+    amounts = np.asarray(values_at_risk, dtype=float)
+    return math.sqrt(max(float(amounts @ as_matrix(correlation, len(amounts)) @ amounts), 0))
 
 
 def normal_approximation(
@@ -23,4 +26,4 @@ def normal_approximation(
     """
     if not np.isfinite(means).all():
         return None
-    return float(means.sum()) + square_root(values_at_risk - means, correlation)
+    return float(means.sum()) + square_root_formula(values_at_risk - means, correlation)

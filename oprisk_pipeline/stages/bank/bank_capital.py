@@ -11,7 +11,7 @@ from oprisk_pipeline.engine import Deferred, Output, Run, Stage, Work
 from oprisk_pipeline.lda.aggregation import AnnualLoss
 from oprisk_pipeline.lda.arguments import Spec
 from oprisk_pipeline.lda.dependence import BankLoss
-from oprisk_pipeline.lda.dependence.approximations import normal_approximation, square_root
+from oprisk_pipeline.lda.dependence.approximations import normal_approximation
 from oprisk_pipeline.lda.dependence.bank import Margin
 from oprisk_pipeline.lda.dependence.correlation import as_matrix
 from oprisk_pipeline.resources.tables import Row, Table
@@ -120,7 +120,7 @@ def _formulas(cells: Sequence[AnnualLoss], dependence: Spec, level: float) -> Ro
     )
     values, means = np.array([(cell.var(level), cell.mean) for cell in cells]).T
     return {
-        "square_root": square_root(values, matrix),
+        "square_root": lda.square_root_formula(values, matrix),
         "normal_approximation": normal_approximation(values, means, matrix),
     }
 

@@ -1,0 +1,4 @@
+name: Synthetic bank B
+losses: losses.csv
+# Named, because the loss file does not exist yet when the definitions load.
+cells: bank

@@ -1,0 +1,6 @@
+type: oprisk_pipeline.OpriskComponent
+
+attributes:
+  project: entities/bank_b
+  key_prefix: bank_b
+  losses_from: warehouse/bank_b_losses

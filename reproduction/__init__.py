@@ -1,0 +1,1 @@
+"""The tables of the five source papers, computed through the public API."""

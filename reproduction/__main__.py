@@ -1,0 +1,18 @@
+"""Write docs/reproduction.md."""
+
+from pathlib import Path
+
+from reproduction import baud, hubner, jimenez, suarez, temnov
+
+INTRODUCTION = """# The papers, reproduced
+
+`make reproduce` computes these tables through the public API and rewrites this page. Nothing is
+tuned to a printed figure. Most printed figures come from simulations or coarse grids, so small
+differences are theirs.
+"""
+
+if __name__ == "__main__":
+    parts = [INTRODUCTION]
+    for paper in (jimenez, suarez, temnov, baud, hubner):
+        parts += [f"## {paper.__doc__.rstrip('.')}\n", *(section() for section in paper.SECTIONS)]
+    (Path(__file__).parents[1] / "docs" / "reproduction.md").write_text("\n".join(parts), "utf-8")
