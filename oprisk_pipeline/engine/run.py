@@ -80,10 +80,6 @@ class Run:
     def materialize(self, stage: Stage, cells: Sequence[str] | None = None) -> dict[str, Result]:
         """Compute and store whichever of the stage's results are missing."""
         wanted = self.cells(stage) if cells is None else cells
-        if stage.cells:
-            # Fetch the inputs of all cells in one query, not one each.
-            for upstream in (upstream for upstream in stage.upstream if upstream.cells):
-                self.results(upstream, wanted)
         return self._resolve(stage, wanted, True)
 
     def is_current(self, stages: Sequence[Stage]) -> bool:
@@ -113,6 +109,9 @@ class Run:
     def _resolve(self, stage: Stage, cells: Sequence[str], may_compute: bool) -> dict[str, Result]:
         new = [cell for cell in cells if (stage.name, cell) not in self._results]
         if new:
+            # Fetch the inputs of all cells in one query, not one each.
+            for upstream in stage.upstream if stage.cells else ():
+                self._with_parents(partial(self.results, upstream, new if upstream.cells else None))
             plans = {cell: self._with_parents(partial(stage.plan, self, cell)) for cell in new}
             keys = {
                 cell: fingerprint_of(stage.name, cell, stage.version, work.identity)

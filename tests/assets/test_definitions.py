@@ -77,7 +77,7 @@ def test_the_schedule_covers_every_cell_at_the_configured_time(tmp_path):
     )
     schedule = definitions.resolve_schedule_def("capital_schedule")
     context = dg.build_schedule_context(
-        scheduled_execution_time=datetime.now(UTC), repository_def=definitions
+        scheduled_execution_time=datetime.now(UTC), repository_def=definitions.get_repository_def()
     )
     [request] = schedule.evaluate_tick(context).run_requests
     assert (schedule.cron_schedule, schedule.execution_timezone) == ("30 6 * * 1", "Asia/Tokyo")

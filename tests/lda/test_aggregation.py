@@ -172,12 +172,20 @@ def test_shortfall_where_var_is_zero():
     assert (cell.var(0.999), cell.es(0.999)) == (0, pytest.approx(50))
 
 
-@pytest.mark.parametrize("mean", [3, 1000])
-def test_a_quantile_at_an_atom_is_within_its_bound(mean):
-    cell = lda.compound(poisson(mean), {"family": "empirical", "amounts": [7]}, tolerance=1e-4)
+@pytest.mark.parametrize("seed", range(30))
+def test_a_quantile_at_an_atom_is_within_its_bound(seed):
+    mean, tolerance = 10 ** np.random.default_rng(seed).uniform([0, -4.5], [3.5, -3])
+    cell = lda.compound(poisson(mean), {"family": "empirical", "amounts": [7]}, tolerance=tolerance)
     assert cell.var(0.99) == pytest.approx(
         7 * stats.poisson.ppf(0.99, mean), rel=cell.var_error(0.99)
     )
+
+
+@pytest.mark.parametrize("mean", [0.1, 3, 100])
+def test_the_distribution_of_atoms_keeps_its_steps(mean):
+    cell = lda.compound(poisson(mean), {"family": "empirical", "amounts": [1]})
+    counts = stats.poisson.isf([0.5, 1e-2, 1e-3, 1e-6], mean)
+    assert cell.sf(counts + 0.5) == pytest.approx(stats.poisson.sf(counts, mean), rel=1e-5)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e9])

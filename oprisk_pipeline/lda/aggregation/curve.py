@@ -73,7 +73,8 @@ def survival_curve(frequency: Frequency, severity: Severity) -> Curve:
             break
         span *= _FROM / _TO
     amounts, survivals = (np.concatenate(each) for each in zip(*pieces, strict=True))
-    survivals = np.minimum.accumulate(np.append(some_loss, survivals[amounts > least]))
+    # Sorting removes the ripples beside an atom, and keeps the height of the step after it.
+    survivals = np.sort(np.append(some_loss, survivals[amounts > least].clip(max=some_loss)))[::-1]
     amounts = np.append(least, amounts[amounts > least])
     kept = survivals > _SMALLEST_SURVIVAL / 10
     amounts, hazards = amounts[kept], -np.log(survivals[kept])

@@ -61,7 +61,7 @@ def survivals_of(share: Complexes) -> Floats:
 
     Transforming survivals, not masses, keeps the relative accuracy of the far tail.
     """
-    size = 2 * (len(share) - 1)
+    size = 2 * (share.shape[-1] - 1)
     damping, one_minus_z, _ = _tilt(size)
     return np.asarray(np.fft.irfft(share / one_minus_z, size) / damping)
 

@@ -39,6 +39,9 @@ def crossing(survivals: Floats, target: float) -> tuple[float, float]:
     last = int(over[-1]) if len(over) else 0
     if not 3 <= last < len(usable) - 5:
         return float(last + 1), math.inf
+    if len(over) <= last:
+        # Ripples beside an atom cross the target again. They are narrow, so count the points.
+        return float(len(over)), 4.0
     near = usable[last - 2 : last + 4].tolist()
     drop = near[2] - near[3]
     offset = (near[2] - target) / drop
@@ -89,8 +92,11 @@ def quantile(total: Total, survival: float, tolerance: float) -> Quantile:
     span, size, moves = total.rough_quantile(survival) / place, _FIRST_SIZE, 0
     laws = [law for _, law in total.parts]
     caution = 4 if any(law.has_atoms for law in laws) else 1
+    blur = 0.0
     if all(law.has_atoms and law.support[1] in law.breaks for law in laws):
-        # A total of atoms alone rises in steps, which a coarse grid would smooth over unnoticed.
+        # A total of atoms alone rises in steps, which the grid smooths over unnoticed: spreading
+        # keeps three moments, so the blur is the fourth root of the count, in grid points.
+        blur = sum(count.mean for count, _ in total.parts) ** 0.25
         size = 2 ** min(max(math.ceil(-math.log2(tolerance)), 9), 19)
     values: list[float] = []
     while True:
@@ -110,7 +116,9 @@ def quantile(total: Total, survival: float, tolerance: float) -> Quantile:
             values.insert(0, crossing(total.survivals(coarser), survival)[0] / coarser[0].shape[1])
         values.append(position / size)
         change = max(
-            abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 12, caution * doubt / size
+            abs(values[-1] - values[-2]),
+            abs(values[-2] - values[-3]) / 12,
+            max(caution * doubt, blur) / size,
         )
         error = change / values[-1] + ERROR_FLOOR
         if error <= max(tolerance, 1.5 * ERROR_FLOOR) or size >= _LAST_SIZE:

@@ -232,11 +232,15 @@ def _numbers(spec: Spec, prefix: str = "") -> Iterator[tuple[str, float]]:
             yield prefix + name, value
 
 
-def fit_recipe(sample: Sample, recipe: Recipe) -> SeverityFit:
+def require_below_cap(sample: Sample, recipe: Recipe) -> None:
     if recipe.cap and len(sample.amounts) and sample.amounts[-1] > recipe.cap:
         raise FitError(
             f"the cap of {recipe.cap:g} is below the largest loss, {sample.amounts[-1]:g}"
         )
+
+
+def fit_recipe(sample: Sample, recipe: Recipe) -> SeverityFit:
+    require_below_cap(sample, recipe)
     notes = []
     if sample.records.size and recipe.family in ("spliced", "empirical"):
         message = (

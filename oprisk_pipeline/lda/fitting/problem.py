@@ -10,7 +10,7 @@ import numpy as np
 from oprisk_pipeline.lda.arguments import Floats
 from oprisk_pipeline.lda.fitting.models import MODELS
 from oprisk_pipeline.lda.fitting.newton import Optimum, maximise
-from oprisk_pipeline.lda.fitting.records import records_log_likelihood
+from oprisk_pipeline.lda.fitting.records import RecordGroup, record_groups
 from oprisk_pipeline.lda.fitting.sample import FitError, Sample
 from oprisk_pipeline.lda.laws import Severity
 from oprisk_pipeline.lda.laws.conditioned import limited
@@ -42,6 +42,10 @@ class Problem(ABC):
     def uncapped(self, free: Floats) -> Severity:
         """The law at a point, before any threshold or cap."""
 
+    @cached_property
+    def _record_groups(self) -> list[RecordGroup]:
+        return record_groups(self.sample.records) if self.sample.records.size else []
+
     def law(self, free: Floats, threshold: float = 0.0) -> Severity:
         return limited(self.uncapped(free), threshold, self.cap, self.soft_cap)
 
@@ -51,8 +55,7 @@ class Problem(ABC):
             with np.errstate(all="ignore"):
                 law = self.law(free)
                 total = singles_log_likelihood(law, self.sample, exact)
-                if self.sample.records.size:
-                    total += records_log_likelihood(law, self.sample.records)
+                total += sum(group.log_likelihood(law) for group in self._record_groups)
         except (ValueError, ArithmeticError):
             return -math.inf
         return total if math.isfinite(total) else -math.inf
@@ -88,7 +91,12 @@ class FamilyProblem(Problem):
         if self.family == "gpd" and starts[0][0] < 0:
             # A bounded start may not reach the records, and a cap makes any tail look bounded.
             starts.append(np.array([0.3, -0.3]))
-        found = [maximise(self.mean_log_likelihood, start, self.bounds) for start in starts]
+        # A millionth of a log-likelihood is a thousandth of a standard error.
+        tolerance = 1e-6 / self.sample.size
+        found = [
+            maximise(self.mean_log_likelihood, start, self.bounds, tolerance=tolerance)
+            for start in starts
+        ]
         best = max(found, key=lambda optimum: optimum.value)
         if not math.isfinite(best.value):
             raise FitError(f"no {self.family} law can give these losses")

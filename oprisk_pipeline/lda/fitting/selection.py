@@ -13,7 +13,7 @@ import numpy as np
 
 from oprisk_pipeline.flags import Flag
 from oprisk_pipeline.lda.aggregation import compound
-from oprisk_pipeline.lda.fitting.fit import Recipe, SeverityFit, fit_recipe
+from oprisk_pipeline.lda.fitting.fit import Recipe, SeverityFit, fit_recipe, require_below_cap
 from oprisk_pipeline.lda.fitting.sample import FitError, Sample
 from oprisk_pipeline.lda.laws.frequency import Poisson
 
@@ -104,6 +104,7 @@ def select(
 ) -> SeverityFit:
     """The chosen fit, which carries all the candidates. `rate` is the number of losses a year."""
     sample.require_variety()
+    require_below_cap(sample, recipe)
     # A cell too rare to have a VaR at this level is judged on its largest losses all the same.
     rate = max(rate, 20 * (1 - level))
     tried = [

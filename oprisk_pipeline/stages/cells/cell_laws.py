@@ -35,7 +35,11 @@ class CellScenarios:
         )
         if not self.stated or self.use is None or self.use.weight == 0:
             return laws
-        return blend(laws, scenario_laws(self.stated, self.use.xi, self.cap), self.use.weight)
+        frequency, severity = blend(
+            laws, scenario_laws(self.stated, self.use.xi, self.cap), self.use.weight
+        )
+        # Through its spec, so that whoever rebuilds the law from it gets the very same figures.
+        return frequency, lda.severity_law(severity.spec)
 
     def var(
         self, frequency: Spec | Frequency, severity: Spec | Severity | None, level: float
