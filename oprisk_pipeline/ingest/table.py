@@ -1,5 +1,6 @@
 """One input file as a table whose columns have roles."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -145,7 +146,7 @@ def _read_grid(file: File, layout: Layout, limit: int | None) -> Grid:
         return structured.read_duckdb(name, path, layout)
     encoding, notes = delimited.detect_encoding(name, path, layout)
     lines = delimited.text_lines(name, path, encoding, layout)
-    if start.decode(encoding, "ignore").lstrip().startswith("{"):
+    if re.match(r"\s*(\[\s*)?\{", start.decode(encoding, "ignore")):
         grid = structured.read_json_lines(name, lines, limit)
     else:
         grid = delimited.read_delimited(name, lines, layout, limit)

@@ -64,7 +64,7 @@ def test_the_workbook_holds_numbers_as_numbers_and_text_as_text(project):
     cells = [cell for sheet in book for row in sheet for cell in row]
     assert not [cell for cell in cells if cell.data_type == "f"]
     assert FORMULA in {cell.value for cell in cells}
-    sheets = pd.read_excel(folder / "report.xlsx", sheet_name=None)
+    sheets = pd.read_excel(folder / "report.xlsx", sheet_name=None, engine="openpyxl")
     assert sheets["aggregate_loss"]["var"].tolist() == pytest.approx(
         [cell["var"] for cell in summary["cells"]]
     )
