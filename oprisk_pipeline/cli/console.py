@@ -20,6 +20,7 @@ from oprisk_pipeline.report.wording import (
     level_name,
     money,
     percent,
+    span,
 )
 from oprisk_pipeline.report.worries import worries
 from oprisk_pipeline.resources.tables import json_ready
@@ -97,11 +98,12 @@ def print_capital(summary: Mapping[str, Any], project: Project) -> None:
         losses, var = sum(cell["losses"] for cell in rest), sum(cell["var"] for cell in rest)
         rows.append([f"{len(rest)} other cells", "", f"{losses:,}", "", money(var)])
     print_table(["Cell", "Severity", "Losses", "Expected loss", f"VaR {level}"], rows, 2)
-    out.print(
-        f"Bank VaR {money(bank['var'], currency, 4)} (error {percent(bank['var_error'])}), "
-        f"{copula_name(bank['dependence'])}. Sum of cells {money(bank['sum_of_cells'])}; "
-        f"diversification {percent(bank['diversification'])}."
-    )
+    out.print(f"Bank VaR {money(bank['var'], currency, 4)} (error {percent(bank['var_error'])}).")
+    if sum(cell["severity"] is not None for cell in summary["cells"]) > 1:
+        out.print(
+            f"Dependence: {copula_name(bank['dependence'])}. Sum of cells "
+            f"{money(bank['sum_of_cells'])}; diversification {percent(bank['diversification'])}."
+        )
     regulatory = summary["regulatory"]
     approaches = [
         [
@@ -146,14 +148,14 @@ def print_assessment(summary: Mapping[str, Any], project: Project) -> None:
         [
             name,
             money(var),
-            *(money(each[end]) if each.get(end) is not None else "-" for end in ("low", "high")),
+            span(each.get("low"), each.get("high")),
             each.get("failed", 0),
         ]
         for name, var, each in entries
     ]
     coverage = level_name(assessed["interval"])
     print_table(
-        ["Parameter uncertainty", "VaR", f"{coverage} interval from", "to", "Failed resamples"],
+        ["Parameter uncertainty", "VaR", f"{coverage} interval", "Failed resamples"],
         rows,
     )
     if assessed["what_if"]:

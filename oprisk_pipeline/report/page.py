@@ -26,7 +26,6 @@ def _template() -> Template:
         loader=PackageLoader("oprisk_pipeline.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {
@@ -38,6 +37,8 @@ def _template() -> Template:
         "family": wording.family_name,
         "copula": wording.copula_name,
         "number": wording.number,
+        "p_value": wording.p_value,
+        "span": wording.span,
         "count": "{:,.0f}".format,
         "name": _title,
     }

@@ -110,12 +110,12 @@ def chart(title: str, x: Axis, y: Axis, *series: Series) -> Markup:
         parts.append(f'<path class="grid" d="M{_LEFT} {at:.0f}H{_WIDTH - _RIGHT}"/>')
         parts.append(f'<text class="end" x="{_LEFT - 4}" y="{at + 3:.0f}">{label}</text>')
     parts += [_path(each.style, across(points[0]), up(points[1])) for each, points in drawn]
-    left = _LEFT
+    left: float = _LEFT
     for each in (each for each, _ in drawn if each.name):
         mark = "h0" if each.style == "points" else "h16"
         parts.append(f'<path class="{each.style}" d="M{left + 8 * (mark == "h0")} 11{mark}"/>')
         parts.append(f'<text class="start" x="{left + 20}" y="14">{escape(each.name)}</text>')
-        left += 32 + 5 * len(each.name)
+        left += 30 + 6.5 * len(each.name)
     parts.append(f'<text x="{(_LEFT + _WIDTH) // 2}" y="{_HEIGHT - 6}">{escape(x.title)}</text>')
     parts.append(
         f'<text transform="translate(10 {(_TOP + base) // 2}) rotate(-90)">{escape(y.title)}</text>'

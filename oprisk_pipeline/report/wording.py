@@ -99,3 +99,15 @@ def figure(value: float | None, digits: int = 3) -> str:
 
 def number(value: float | None, digits: int = 3) -> str:
     return "\u2013" if value is None or not math.isfinite(value) else rounded(value, digits)
+
+
+def p_value(chance: float | None) -> str:
+    return "under 0.001" if chance is not None and chance < 1e-3 else number(chance, 2)
+
+
+def span(low: float | None, high: float | None) -> str:
+    """An interval, with a third digit only if it is narrow."""
+    if low is None or high is None:
+        return figure(None)
+    digits = 3 if high < 1.5 * low else 2
+    return f"{money(low, digits=digits)} to {money(high, digits=digits)}"

@@ -20,13 +20,15 @@ _FOR_THE_RECORD = (
 def worries(summary: Mapping[str, Any]) -> list[str]:
     """One sentence for each kind of flag. A cell's flag weighs as the cell's share of all VaR."""
     total = summary["bank"]["sum_of_cells"] or 1
-    ranked = [
-        (code in _FOR_THE_RECORD, -0.5, message) for code, message in summary["notes"].items()
-    ]
     flagged = defaultdict(list)
     for cell in sorted(summary["cells"], key=lambda cell: -cell["var"]):
         for code in cell["notes"]:
             flagged[code].append(cell)
+    ranked = [
+        (code in _FOR_THE_RECORD, -0.5, message)
+        for code, message in summary["notes"].items()
+        if not any(cell["notes"][code] == message for cell in flagged.get(code, ()))
+    ]
     for code, cells in flagged.items():
         others = {0: "", 1: " and 1 other cell"}.get(
             len(cells) - 1, f" and {len(cells) - 1} other cells"

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from oprisk_pipeline import lda
 from oprisk_pipeline.lda.assessment.stress import scaled
 from oprisk_pipeline.lda.fitting.plots import qq_points
+from oprisk_pipeline.lda.fitting.records import record_groups
 from oprisk_pipeline.lda.fitting.sample import sample_of
 from tests.helpers import PUBLIC_DATA, needs_public_data
 
@@ -218,6 +219,23 @@ def test_aggregated_records_carry_no_bias():
             )
     assert abs(np.mean(proper)) < 3 * stats.sem(proper) < 0.06
     assert np.mean(naive) > 1
+
+
+@pytest.mark.parametrize("count", [2, 12, 100, 3000])
+@pytest.mark.parametrize("chance", [1e-7, 0.5, 1 - 1e-5])
+def test_a_record_has_the_density_of_its_sum_far_into_both_tails(count, chance):
+    exact = stats.gamma(2 * count, scale=50)
+    [group] = record_groups(np.array([[exact.ppf(chance)], [count], [0]]))
+    found = group.log_likelihood(lda.severity_law({"family": "gamma", "shape": 2, "scale": 50}))
+    assert found == pytest.approx(exact.logpdf(exact.ppf(chance)), abs=0.02)
+
+
+@pytest.mark.parametrize("family", ["lognormal", "weibull", "gpd"])
+def test_a_fit_converges_though_its_records_are_implausibly_small(family):
+    rng = np.random.default_rng(0)
+    counts = np.append(np.ones(300), rng.integers(2, 100, 30))
+    amounts = np.append(rng.lognormal(9, 2.5, 300), 1000 * counts[300:])
+    assert "not_converged" not in lda.fit_severity(amounts, family, counts=counts).flags
 
 
 def test_a_pareto_fitted_as_a_lognormal_is_flagged():

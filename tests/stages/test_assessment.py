@@ -88,6 +88,14 @@ def test_a_wrong_family_is_rejected_and_a_shift_fails_the_backtest(tmp_path):
     assert query(tmp_path, "SELECT min(transform) > 0.99 FROM backtests") == [(True,)]
 
 
+def test_an_interval_on_a_given_law_says_that_it_is_too_narrow(tmp_path):
+    given = {"severity": {"family": "lognormal", "mu": 9, "sigma": 1}}
+    losses = synthetic_losses({("retail", "EF"): 40, ("trading", "EF"): 40}, years=3)
+    write_project(tmp_path, losses, overrides={"retail": given}, assessment={"resamples": 20})
+    flagged = ["stated_as_exact" in cell["flags"] for cell in run(tmp_path, assess=True)["cells"]]
+    assert flagged == [True, False]
+
+
 def test_only_levels_that_the_history_can_test_are_tested():
     [median, quartile] = exceedances([0.1, 0.2, 0.8, 0.9, 0.95, 0.99, 0.6, 0.7])
     assert (median.observed, quartile.observed, median.p_value) == (6, 4, pytest.approx(37 / 256))

@@ -100,6 +100,15 @@ def test_a_pareto_read_as_lognormal_is_never_grossed_up(tmp_path):
         run(tmp_path)
 
 
+def test_a_var_far_beyond_all_losses_is_flagged_unless_capped(tmp_path):
+    losses = synthetic_losses({("retail", "EF"): 200}).assign(
+        amount=1000 * (1 - (np.arange(200) + 0.5) / 200) ** -2.0
+    )
+    write_project(tmp_path, losses, severity={"family": "pareto"})
+    assert "far_beyond_data" in cell_of(run(tmp_path), "retail")["flags"]
+    assert "far_beyond_data" not in cell_of(run(tmp_path, {"severity.cap": 1e9}), "retail")["flags"]
+
+
 def test_pin_keeps_comments_and_figures(cli, tmp_path):
     config = write_project(tmp_path) / "oprisk.yaml"
     config.write_text("# Agreed with validation.\n" + config.read_text())

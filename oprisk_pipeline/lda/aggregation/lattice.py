@@ -61,9 +61,18 @@ def survivals_of(share: Complexes) -> Floats:
 
     Transforming survivals, not masses, keeps the relative accuracy of the far tail.
     """
-    size = 2 * (share.shape[-1] - 1)
+    size = 2 * (len(share) - 1)
     damping, one_minus_z, _ = _tilt(size)
     return np.asarray(np.fft.irfft(share / one_minus_z, size) / damping)
+
+
+def log_masses(transforms: Complexes) -> Floats:
+    """Log-probabilities of each step, from rows of a generating function whose size is about 1.
+
+    A floor well above the rounding error keeps them smooth in the law's parameters.
+    """
+    damped = np.fft.irfft(transforms)
+    return np.asarray(np.log(np.hypot(damped, 1e-11) / _tilt(damped.shape[-1])[0]))
 
 
 def mean_below_zero(survivals: Floats) -> float:

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk_pipeline.lda.aggregation.lattice import bucket_moments, matched_share, survivals_of
+from oprisk_pipeline.lda.aggregation.lattice import bucket_moments, log_masses, matched_share
 from oprisk_pipeline.lda.arguments import Floats
 from oprisk_pipeline.lda.laws import Severity
 
-_TINY_MASS = 1e-11
 _GROUP_RATIO = 8
 
 
@@ -30,14 +29,19 @@ class RecordGroup:
     def log_likelihood(self, law: Severity) -> float:
         """`law` is before any threshold."""
         moments = bucket_moments(law, self.span, self.size, self.start)
-        one_loss = np.log(1 - matched_share(moments / law.sf(self.start)))
-        survivals = survivals_of(-np.expm1(np.outer(self.counts, one_loss)))
-        whole, part = np.divmod(self.places, 1)
-        around = survivals[self.count_index, whole.astype(int) + np.array([[-1], [0], [1]])]
-        logs = np.log(np.maximum(-np.diff(around, axis=0), 0) + _TINY_MASS) - np.log(
-            self.span / self.size
+        exponents = np.outer(self.counts, np.log(1 - matched_share(moments / law.sf(self.start))))
+        # Rounding error is relative to the transform's size. So sums that are mostly tiny lose
+        # their mass at zero, and sums that mostly pass the grid's end are scaled up.
+        first = exponents[:, :1].real
+        tiny = first > -0.7
+        log_scales = np.where(tiny, np.log(-np.expm1(first)), first)
+        transforms = np.where(
+            tiny, -np.expm1(exponents) / np.expm1(first), np.exp(exponents - first)
         )
-        return float((1 - part) @ logs[0] + part @ logs[1])
+        logs = log_masses(transforms) + log_scales - np.log(self.span / self.size)
+        whole, part = np.divmod(self.places, 1)
+        before, after = logs[self.count_index, whole.astype(int) + np.array([[0], [1]])]
+        return float((1 - part) @ before + part @ after)
 
 
 def record_groups(records: Floats) -> list[RecordGroup]:
@@ -49,7 +53,8 @@ def record_groups(records: Floats) -> list[RecordGroup]:
         members = (thresholds == start) & (scales == scale)
         distinct, index = np.unique(counts[members], return_inverse=True)
         # A sum of many is narrow, and needs a finer grid.
-        span, size = 1.5 * excesses[members].max(), 256 if distinct[-1] < 150 else 4096
+        size = 2 ** int(np.clip(np.ceil(np.log2(150 * np.sqrt(distinct[-1]))), 9, 17))
+        span = 3 * excesses[members].max()
         groups.append(
             RecordGroup(start, span, size, distinct, index, excesses[members] / span * size)
         )

@@ -123,9 +123,11 @@ def assess(
         row["log_error"] = _log_error(assessed, contributions, var)
         row["normal_low"], row["normal_high"] = normal_interval(var, row["log_error"], interval)
         if row.get("high", 0) > 2 * var:
+            loosest = max(intervals, key=lambda each: (each["high"] or 0) - each["var"])
             message = (
                 f"The data allow a bank VaR of {row['high'] / var:.1f} times this one "
-                f"({interval:.0%} interval)."
+                f"({interval:.0%} interval). The least certain cell is {loosest['cell']}: add "
+                "external losses or a cap there."
             )
             flags.append(Flag("wide_interval", message))
     for name in dict.fromkeys(each["name"] for each in changed_cells):
@@ -145,9 +147,9 @@ def assess(
     )
     for test in [test for test in counted if test.p_value < 0.01][-1:]:
         message = (
-            f"In back-tests, cells exceeded their {test.level:.0%} VaR in "
-            f"{test.observed} years where "
-            f"{test.expected:.1f} were expected. The model has been too optimistic."
+            f"In back-tests, cells exceeded their {test.level:.0%} VaR in {test.observed} years "
+            f"where {test.expected:.1f} were expected. Look for trends and light tails; short "
+            "histories and years that are bad for many cells also raise the count."
         )
         flags.append(Flag("backtest_failed", message))
     today = {

@@ -32,6 +32,11 @@ from oprisk_pipeline.stages.cells.severity_tables import CANDIDATES
 from oprisk_pipeline.stages.inputs.losses import all_cells
 
 _LEAST_TRAINING_YEARS = 3
+_STATED_AS_EXACT = Flag(
+    "stated_as_exact",
+    "The interval takes scenarios and given laws as exact, so it is too narrow. Vary them to see "
+    "their effect.",
+)
 
 
 def _fit_tests(cell: CellModel, drawn: Bootstrap) -> list[Row]:
@@ -151,7 +156,10 @@ def assess(
         tables.BACKTESTS: list(_backtests(cell, random_stream(seed, key, "backtests"))),
         tables.CELL_WHAT_IFS: [_what_if(cell, name, change) for name, change in what_ifs.items()],
     }
-    return Output(rows, {"assessment": row}, list(_findings(row, tests, cases)))
+    flags = list(_findings(row, tests, cases))
+    if cell.scenarios.stated or cell.frequency.settings.law or model.plan is None:
+        flags.append(_STATED_AS_EXACT)
+    return Output(rows, {"assessment": row}, flags)
 
 
 def _plan(run: Run, cell: str) -> Work:

@@ -143,9 +143,7 @@ def charge(
         given = (
             {"charge": math.fsum(parts.values()), "note": note, "details": parts} if parts else None
         )
-        rows.append(
-            {"approach": approach} | (given or {"note": f"needs the factors of {approach}"})
-        )
+        rows.append({"approach": approach} | (given or {"note": f"needs the setting {approach}"}))
     return Output({CHARGES: rows}, flags=flags)
 
 

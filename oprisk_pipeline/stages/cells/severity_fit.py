@@ -27,6 +27,8 @@ from oprisk_pipeline.stages.inputs.external_losses import EXTERNAL_LOSSES
 from oprisk_pipeline.stages.inputs.losses import LOSSES, all_cells
 
 _POSTERIOR_DRAWS = 200
+# Ten years of a tail of index 1 put the 99.9% loss at about a hundred times their largest.
+_FARTHEST_REACH = 1000
 _CHECKS = {
     "posterior_converged": "The grid of a Bayesian severity holds its posterior and resolves it."
 }
@@ -82,6 +84,17 @@ def _findings(inputs: SeverityInputs, law: Severity) -> Iterator[Flag]:
                 "so its VaR is probably too low. Try a heavier tail."
             )
             yield Flag("tail_too_light", message)
+    if not inputs.settings.law:
+        samples = (sample for sample in (inputs.internal, inputs.outside) if sample and sample.size)
+        largest = max((sample.typical.max() for sample in samples), default=np.inf)
+        reach = float(law.isf(min((1 - inputs.level) / inputs.rate, 1))) / largest
+        if reach > _FARTHEST_REACH:
+            message = (
+                f"VaR is set by a loss {float(f'{reach:.2g}'):,.0f} times the largest "
+                f"that was seen. "
+                "If none so large is possible, set severity.cap."
+            )
+            yield Flag("far_beyond_data", message)
 
 
 def _posterior(
