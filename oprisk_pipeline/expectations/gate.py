@@ -15,12 +15,16 @@ USED, REJECTED = "used", "rejected"
 
 @dataclass(frozen=True)
 class RowRule:
-    """`role` is the column at fault, or a column of the rows that names it."""
+    """`role` is the column at fault, or a column of the rows that names it.
+
+    `problems` has other words than `problem` for some roles.
+    """
 
     expectation: Any
     role: str | None
     problem: str
     status: str = REJECTED
+    problems: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -100,5 +104,5 @@ class Gate:
         )
         if role not in table.roles:
             return table.place(row), f"the row {rule.problem}"
-        problem = rule.problem.replace("{role}", role)
+        problem = rule.problems.get(role, rule.problem).replace("{role}", role)
         return table.place(row, role), f'"{table.cell(row, role)[:80]}" {problem}'

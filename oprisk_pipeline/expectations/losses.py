@@ -117,7 +117,10 @@ def _screen_rows(gate: Gate, source: Losses, as_of: date | None) -> None:
         "numbers_readable": RowRule(_true("numbers_read"), "bad_number", "is not a number"),
         "date_readable": RowRule(_present("date"), "date", "is not a date"),
         "labels_known": RowRule(
-            _true("labels_known"), "bad_label", "is not a known label; map it in labels.{role}"
+            _true("labels_known"),
+            "bad_label",
+            "is not a known label; map it in labels.{role}",
+            problems={"cell": "is not a cell of your own losses; see the rule labels_known"},
         ),
         "date_not_placeholder": RowRule(
             custom.ExpectDatesNotToBePlaceholders(column="exact_date"),

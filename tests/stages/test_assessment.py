@@ -96,6 +96,21 @@ def test_an_interval_on_a_given_law_says_that_it_is_too_narrow(tmp_path):
     assert flagged == [True, False]
 
 
+def test_a_lone_cell_with_a_prior_is_assessed_without_splices(tmp_path):
+    prior = {"mu": {"mean": 8, "sd": 0.5}, "sigma": {"mean": 1.5, "sd": 0}}
+    write_project(
+        tmp_path,
+        synthetic_losses({("retail", "EF"): 200}, years=4),
+        severity={"family": "lognormal", "prior": prior},
+        dependence={"copula": "gamma_factor"},
+        assessment={"resamples": 20},
+    )
+    interval = run(tmp_path, assess=True)["assessment"]
+    assert interval["low"] < interval["var"] < interval["high"]
+    analyses = {name for (name,) in query(tmp_path, "SELECT analysis FROM sensitivities")}
+    assert ("cap" in analyses, "splice point" in analyses) == (True, False)
+
+
 def test_only_levels_that_the_history_can_test_are_tested():
     [median, quartile] = exceedances([0.1, 0.2, 0.8, 0.9, 0.95, 0.99, 0.6, 0.7])
     assert (median.observed, quartile.observed, median.p_value) == (6, 4, pytest.approx(37 / 256))

@@ -175,6 +175,19 @@ def test_external_losses_move_severity_but_never_the_banks_counts(tmp_path):
     )
 
 
+def test_external_losses_that_a_cell_cannot_use_as_asked(tmp_path):
+    write_project(tmp_path, synthetic_losses({("retail", "EF"): 1, ("trading", "EF"): 100}))
+    write_external(tmp_path, 1)
+    summary = run(tmp_path, {"external": {"path": "external.csv", "threshold": "random"}})
+    assert "threshold_estimated" in cell_of(summary, "retail")["flags"]
+    bayesian = {"path": "external.csv", "method": "bayesian"}
+    with pytest.raises(DataError, match="Bayesian updating serves lognormal, weibull, gpd only"):
+        run(tmp_path, {"external": bayesian, "severity.family": "burr"})
+    write_project(tmp_path, synthetic_losses({("trading", "EF"): 100}), external="external.csv")
+    with pytest.raises(DataError, match='"retail" is not a cell of your own losses'):
+        run(tmp_path)
+
+
 def test_a_cell_with_only_scenarios_returns_their_periods_and_contradictions_are_refused(tmp_path):
     write_project(tmp_path, cells="event_type", scenarios="scenarios.csv")
     text = 'Event type;At least;Once in N years\nDPA;"1.000.000";10\nDPA;20.000.000;150\n'

@@ -138,6 +138,8 @@ def _pooled(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
 
 
 def _bayesian(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
+    if plan.recipe.family not in ("auto", *bayes.PARAMETERS):
+        raise FitError(f"Bayesian updating serves {', '.join(bayes.PARAMETERS)} only")
     # One start for both, so that a GPD fitted to external losses also covers the internal ones.
     outside = replace(external, lower=min(external.lower, internal.lower))
     fit = plan.fit(outside, tuple(bayes.PARAMETERS))

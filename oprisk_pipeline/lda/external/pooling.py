@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from oprisk_pipeline.flags import Flag
 from oprisk_pipeline.lda.arguments import Floats
 from oprisk_pipeline.lda.fitting.fit import Recipe, SeverityFit, fit_recipe
 from oprisk_pipeline.lda.fitting.goodness import goodness_of_fit
@@ -19,6 +20,11 @@ from oprisk_pipeline.lda.laws import Severity
 _PROFILE_SHARES = (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
 # Kolmogorov's 5% point.
 _KS_LIMIT = 1.36
+_NOT_IDENTIFIED = Flag(
+    "threshold_estimated",
+    "A random external threshold needs two losses of the cell's own, so one threshold was "
+    "estimated instead. Check external_profile.",
+)
 _SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
 
 
@@ -122,17 +128,26 @@ class RandomThreshold(Problem):
 
 def with_random_threshold(start: SeverityFit, internal: Sample, external: Sample) -> SeverityFit:
     """Refit `start`, a pooled fit on the larger external losses, to all of them."""
-    if not isinstance(start.problem, FamilyProblem) or internal.size < 2:
+    if not isinstance(start.problem, FamilyProblem):
         raise FitError(
-            "a random external threshold needs internal losses, and a family that is not a splice"
+            "a random external threshold needs a family that is not spliced or empirical"
         )
+    if internal.size < 2:
+        return replace(start, notes=(*start.notes, _NOT_IDENTIFIED))
     outside = from_threshold(external, internal.lower)
     outside.require_variety()
     problem = RandomThreshold(
         internal, start.recipe.cap, start.recipe.soft_cap, start.problem, outside
     )
+    # A threshold that is really sharp leaves a long flat ridge, not worth following to its end.
+    tolerance = 1e-3 / (internal.size + outside.size)
     found = (
-        maximise(problem.mean_log_likelihood, np.append(start.optimum.free, guess), problem.bounds)
+        maximise(
+            problem.mean_log_likelihood,
+            np.append(start.optimum.free, guess),
+            problem.bounds,
+            tolerance=tolerance,
+        )
         for guess in ([-1.0, -1.0], [0.0, -0.3])
     )
     return replace(start, problem=problem, optimum=max(found, key=lambda optimum: optimum.value))

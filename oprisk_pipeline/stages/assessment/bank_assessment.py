@@ -44,7 +44,7 @@ def _resampled_totals(
     if not all(row["quantiles"] for row in active):
         return np.zeros(0)
     drawn = [[row["quantiles"][n % len(row["quantiles"])] for row in active] for n in range(count)]
-    if isinstance(bank, Comonotonic):
+    if isinstance(bank, Comonotonic) or len(active) == 1:
         return np.asarray(np.array(drawn)[:, :, 1].sum(axis=1))
     # An exact total is followed through its ratio to the same total without resampling.
     copula = bank.copula if isinstance(bank, UnderCopula) else Elliptical(np.eye(len(active)), None)

@@ -57,7 +57,11 @@ def _refits(cell: CellModel, candidates: Sequence[Row], rng: np.random.Generator
         threshold = float(np.quantile(amounts, share))
         higher = cell.from_threshold(threshold).refitting
         yield "threshold", f"smallest {share:.0%} left out", threshold, partial(_var, higher)
-    for point in scan_tail(model.sample)[::3]:
+    # Priors, an external tail and a random threshold each rule out a splice of their own.
+    plan = model.plan
+    pools_plainly = plan.method == "pooled" and plan.external_threshold != "random"
+    can_splice = not plan.beliefs and (model.external is None or pools_plainly)
+    for point in scan_tail(model.sample)[::3] if can_splice else ():
         yield (
             "splice point",
             f"GPD on the top {point.losses:,}",
