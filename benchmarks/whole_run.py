@@ -46,7 +46,7 @@ def run():
     ]
     verdict = (
         f"A cold run takes **{cold[0] / bare[0]:.2f} of the script's time** and is "
-        f"**{errors[0] / errors[1]:.0f} times as "
+        f"**{errors[0] / errors[1]:.1f} times as "
         f"precise**. After {REPEATS + 1} runs the warehouse holds {stored:,} losses."
     )
     return f"{verdict}\n\n" + table(
