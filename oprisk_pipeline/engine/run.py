@@ -137,13 +137,13 @@ class Run:
                 }
         return {cell: self._results[stage.name, cell] for cell in cells}
 
-    def _compute(self, stage: Stage, todo: Sequence[tuple[str, str, Work]]) -> None:
-        calls = [partial(_attempt, work.loaded(), stage.name, cell) for cell, _, work in todo]
+    def _compute(self, stage: Stage, pending: Sequence[tuple[str, str, Work]]) -> None:
+        calls = [partial(_attempt, work.loaded(), stage.name, cell) for cell, _, work in pending]
         computed: list[Computed] = []
-        self.progress(stage.name, 0, len(todo))
-        for (cell, key, work), output in zip(todo, self.compute.map(calls), strict=True):
+        self.progress(stage.name, 0, len(pending))
+        for (cell, key, work), output in zip(pending, self.compute.map(calls), strict=True):
             computed.append(Computed(cell, key, work.identity, output))
-            self.progress(stage.name, len(computed), len(todo))
+            self.progress(stage.name, len(computed), len(pending))
         calls.clear()
         store(self.warehouse, self.run_id, stage, computed)
 
