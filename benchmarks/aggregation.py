@@ -117,10 +117,9 @@ def run():
         solved = [(found[0], found[column]) for found in results if found[column]]
         ratio = geometric_mean(peer[0] / own[0] for own, peer in solved)
         lines.append(
-            f"- `{name}` {version(name)} solves {len(solved)} of {len(cases)} cases and "
-            f"errs by up to "
-            f"{max(peer[1] for _, peer in solved):.1%}. On those we are **{ratio:.1f} times "
-            f"faster** in the geometric mean."
+            f"- `{name}` {version(name)} solves {len(solved)} of {len(cases)} cases and errs by up "
+            f"to {max(peer[1] for _, peer in solved):.1%}. On those we are **{ratio:.1f} times "
+            "faster** in the geometric mean."
         )
     lines.append(f"- Our largest error is {max(found[0][1] for found in results):.0e}.")
     headers = ["Case", "Ours, ms", "error", "prospicio, ms", "error", "aggregate, ms", "error"]

@@ -22,9 +22,7 @@ LEVEL, CHUNK = 0.999, 2000
 
 
 def plain_error(draws, cells, dependence):
-    """The standard error of a sample quantile, from the total's slope. One sample's estimate is
-    rough.
-    """
+    """A sample quantile's standard error, from the total's slope: one sample gives it roughly."""
     low, high = (
         lda.combine(cells, dependence, tolerance=2e-3).var(1 - (1 - LEVEL) * math.exp(side))
         for side in (0.3, -0.3)

@@ -65,9 +65,7 @@ def json_schema():
 
 
 def section_of(field, sections):
-    """The section that a field holds, and what stands between its name and the section's
-    settings.
-    """
+    """The section that a field holds, and what stands between its name and those settings."""
     for each in field.get("anyOf", [field]):
         for inner, step in (
             (each, "."),

@@ -18,9 +18,8 @@ def copula():
         )
     text = (
         "The slides have a chart with no parameters, and ratios of 33.2% and 36.6% for "
-        "independence on unpublished losses. "
-        "Here are two of their example cells, Poisson(50) with lognormal(8, 2.2). As there, "
-        "VaR rises with the correlation up to the sum."
+        "independence on unpublished losses. Here are two of their example cells, Poisson(50) with "
+        "lognormal(8, 2.2). As there, VaR rises with the correlation up to the sum."
     )
     return section(
         "The effect of the copula",
@@ -51,10 +50,9 @@ def external_threshold():
             ]
         )
     text = (
-        f"Lognormal(5, 2), 2,000 internal losses, and external ones reported above 1,500; "
-        f"means of {SAMPLES} samples, with their "
-        "bias. The slides' finding holds: estimates are biased below the true threshold and "
-        "not from it on."
+        "Lognormal(5, 2), 2,000 internal losses, and external ones reported above 1,500; means of "
+        f"{SAMPLES} samples, with their bias. The slides' finding holds: estimates are biased "
+        "below the true threshold and not from it on."
     )
     return section(
         "The external threshold", text, table(["Threshold assumed", "mu", "sigma"], rows)

@@ -153,14 +153,12 @@ def tables_5_to_8():
                 ]
             )
     text = (
-        f"The error of the mean OpRisk+ VaR over {SAMPLES} Pareto samples: printed / ours. "
-        f"The paper does not give its "
-        "unit; we use 10 up to 50 losses and 50 above, the usual steps of its printed "
-        "minima. The pattern reproduces: close "
-        "up to 95%, and far too low at 99.9% for heavy tails. The size of the rounding bias "
-        "depends on the unit and does "
-        "not always reproduce, and means at index 0.7 are noisy in both. The printed 99% "
-        "figure for index 0.7 and 300 losses repeats the standard deviation beside it."
+        f"The error of the mean OpRisk+ VaR over {SAMPLES} Pareto samples: printed / ours. The "
+        "paper does not give its unit; we use 10 up to 50 losses and 50 above, the usual steps of "
+        "its printed minima. The pattern reproduces: close up to 95%, and far too low at 99.9% for "
+        "heavy tails. The size of the rounding bias depends on the unit and does not always "
+        "reproduce, and means at index 0.7 are noisy in both. The printed 99% figure for index 0.7 "
+        "and 300 losses repeats the standard deviation beside it."
     )
     headers = [
         "Index",
@@ -201,11 +199,10 @@ def against_cchp():
             ]
         )
     text = (
-        "The paper has only a chart, in which OpRisk+ mostly lies between the lower bound "
-        "and the body-and-tail model. These "
-        "are medians of 15 samples at 99.9%, with a lognormal body and a GPD on the top "
-        "quarter. OpRisk+ is above the "
-        "bound; with few losses or a thin tail it can be above the spliced model too."
+        "The paper has only a chart, in which OpRisk+ mostly lies between the lower bound and the "
+        "body-and-tail model. These are medians of 15 samples at 99.9%, with a lognormal body and "
+        "a GPD on the top quarter. OpRisk+ is above the bound; with few losses or a thin tail it "
+        "can be above the spliced model too."
     )
     return section(
         "OpRisk+ against CCHP and the lower bound",

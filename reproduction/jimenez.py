@@ -159,7 +159,7 @@ def surfaces():
         ]
         text = (
             f"VaR at 99.9% by frequency and {name}: printed / ours. One misplaced comma is "
-            f"read as meant."
+            "read as meant."
         )
         parts.append(
             section(f"Appendix {title}", text, table(["Frequency", *map(str, values)], rows))

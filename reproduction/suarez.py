@@ -51,10 +51,9 @@ def single_loss():
                 errors.append("diverges" if "single_loss_diverged" in cell.flags else error)
             rows.append([sigma, f"{level:.1%}", *errors])
     text = (
-        "The slides have only charts. Their findings hold: the plain formula fails for "
-        "lighter tails and lower levels, the "
-        "second order can diverge, and the mean correction is close. Errors against the "
-        "exact VaR, for 200 lognormal losses a year."
+        "The slides have only charts. Their findings hold: the plain formula fails for lighter "
+        "tails and lower levels, the second order can diverge, and the mean correction is close. "
+        "Errors against the exact VaR, for 200 lognormal losses a year."
     )
     return section(
         "Single-loss approximations",

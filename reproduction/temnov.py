@@ -86,10 +86,9 @@ def rows_for(column, label=""):
 
 def table_1():
     text = (
-        "VaR at 99.9%, in millions. Lines 3, 8 and 9 use the scale 7,815 of table 5, not "
-        "the 7,375 printed here. Line 1 does "
-        "not reproduce from its printed negative binomial. Lines 2 and 4 cannot be: they "
-        "rest on an unpublished empirical body."
+        "VaR at 99.9%, in millions. Lines 3, 8 and 9 use the scale 7,815 of table 5, not the 7,375 "
+        "printed here. Line 1 does not reproduce from its printed negative binomial. Lines 2 and 4 "
+        "cannot be: they rest on an unpublished empirical body."
     )
     return section("Table 1", text, compared(rows_for(0)))
 
@@ -105,7 +104,7 @@ def accuracy_against_time():
         seconds, found = best_time(partial(var, method, options), 1)
         rows.append([method, setting, *printed, f"{abs(found / exact - 1):.0e}", f"{seconds:.3f}"])
     text = (
-        f"Line 1 with a Poisson frequency. The paper's benchmark is 650.7 million and ours "
+        "Line 1 with a Poisson frequency. The paper's benchmark is 650.7 million and ours "
         f"{exact / 1e6:.2f}. Its times are from a Pentium."
     )
     return section(

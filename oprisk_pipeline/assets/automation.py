@@ -36,9 +36,7 @@ def schedule(mount: Mount) -> dg.ScheduleDefinition:
 
 
 def _look(project: Project, known: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
-    """Each input's size, time and hash, and one hash of all content. Untouched files are not
-    read.
-    """
+    """Each input's size, time and hash, and one hash of all. Untouched files are not read."""
     files = {}
     for role, source in project.config.sources.items():
         for name, path in find_files(project.root, role, source.path).items():

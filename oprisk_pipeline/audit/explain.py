@@ -47,10 +47,8 @@ def explain(run: StoredRun, cell: str | None = None) -> dict[str, Any]:
     for entry in sorted(summary["cells"], key=lambda entry: -entry["var"]):
         key = entry["cell"]
         if key == cell or (cell is None and entry["severity"]):
-            fit, rows = (
-                run.result(SEVERITY_FIT, key),
-                by_cell.get(key, raw[:0]).drop(columns="cell"),
-            )
+            fit = run.result(SEVERITY_FIT, key)
+            rows = by_cell.get(key, raw[:0]).drop(columns="cell")
             details = {
                 "contribution": shares[key],
                 "fit": fit.row(FIT),

@@ -101,9 +101,8 @@ def verify(root: Path, head: str | None = None) -> dict[str, Any]:
                     chains.append([])
     if chains[0] != chains[-1]:
         problems.append(
-            f"{PUBLISHED} has {len(chains[0])} runs and the private store {len(chains[-1])}, "
-            f"or other ones: "
-            "runs were deleted, or the last one was stopped before it could publish"
+            f"{PUBLISHED} has {len(chains[0])} runs and the private store {len(chains[-1])}, or "
+            "other ones: runs were deleted, or the last one was stopped before it could publish"
         )
     for sha256, name in inputs.items():
         path = archived_path(root, sha256)

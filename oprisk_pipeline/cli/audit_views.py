@@ -71,7 +71,7 @@ def explanation(found: Document) -> None:
 def _add_cell(tree: Tree, cell: Document) -> None:
     node = tree.add(
         f"{cell['cell']}: VaR {money(cell['var'])}, of which {money(cell['contribution'])} "
-        f"counts in the total"
+        "counts in the total"
     )
     node.add(f"frequency: {law_text(cell['frequency'])}")
     source = cell["fit"]["source"] + (f" of {cell['fit']['pool']}" if cell["fit"]["pool"] else "")

@@ -145,19 +145,11 @@ def print_assessment(summary: Mapping[str, Any], project: Project) -> None:
         *((c["cell"], c["var"], c["assessment"]) for c in cells[:_LARGEST_CELLS]),
     ]
     rows = [
-        [
-            name,
-            money(var),
-            span(each.get("low"), each.get("high")),
-            each.get("failed", 0),
-        ]
+        [name, money(var), span(each.get("low"), each.get("high")), each.get("failed", 0)]
         for name, var, each in entries
     ]
     coverage = level_name(assessed["interval"])
-    print_table(
-        ["Parameter uncertainty", "VaR", f"{coverage} interval", "Failed resamples"],
-        rows,
-    )
+    print_table(["Parameter uncertainty", "VaR", f"{coverage} interval", "Failed resamples"], rows)
     if assessed["what_if"]:
         changes = [
             [row["name"], money(row["var"]), f"{row['change']:+.1%}"] for row in assessed["what_if"]

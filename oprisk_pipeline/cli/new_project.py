@@ -38,7 +38,7 @@ def refuse_to_overwrite(folder: Path) -> None:
     if config.exists() and not (written.exists() and written.read_bytes() == config.read_bytes()):
         raise ConfigError(
             f"{config} holds settings of your own; run `oprisk run {folder}`, or choose "
-            f"another --out"
+            "another --out"
         )
 
 

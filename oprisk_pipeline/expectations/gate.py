@@ -56,9 +56,7 @@ class Gate:
                 self.rows.loc[index, column] = value
 
     def apply(self, frame: pd.DataFrame, rules: Mapping[str, RowRule]) -> None:
-        """Validate `frame`, which shares its index with the rows. A row answers for its first
-        fault.
-        """
+        """Validate `frame`, which has the rows' index. A row answers for its first fault."""
         verdicts = validate(frame, {name: rule.expectation for name, rule in rules.items()})
         for name, rule in rules.items():
             verdict, action = verdicts[name], self.settings.action(name)

@@ -145,7 +145,7 @@ def _screen_rows(gate: Gate, source: Losses, as_of: date | None) -> None:
             _true("id_is_new"),
             "id",
             (
-                f"repeats an id; if such rows are postings of one event, set "
+                "repeats an id; if such rows are postings of one event, set "
                 f"{setting}.columns.event_id"
             ),
         ),
@@ -262,8 +262,7 @@ def _check_rejected_share(gate: Gate) -> None:
         if share > (limit := getattr(limits, f"max_rejected_{kind}")) and not message:
             commonest = gate.outcomes[rows["rule"][rejected].mode()[0]]["message"]
             message = (
-                f"{share:.1%} of the {kind} {'are' if kind == 'rows' else 'is'} "
-                f"rejected, more than "
-                f"expectations.max_rejected_{kind} ({limit:g}) allows. Mostly: {commonest}"
+                f"{share:.1%} of the {kind} {'are' if kind == 'rows' else 'is'} rejected, more "
+                f"than expectations.max_rejected_{kind} ({limit:g}) allows. Mostly: {commonest}"
             )
     gate.record("rejected_share", message, None, int(rejected.sum()), action="block")

@@ -15,9 +15,8 @@ _USUAL = {
     "amount": (
         "gross loss amount, gross loss, gross amount, gross loss amt, bruttoverlust, perte brute",
         (
-            "loss amount, loss, amount, at least, loss at least, losses, loss amt, loss "
-            "value, betrag, verlust, "
-            "montant, importe"
+            "loss amount, loss, amount, at least, loss at least, losses, loss amt, loss value, "
+            "betrag, verlust, montant, importe"
         ),
         "total loss, total amount, total, severity, value",
     ),

@@ -88,7 +88,7 @@ class Money:
             raise DataError(
                 f"{odd['file']}, row {odd['row']}: the amount is in {odd['currency']}, not "
                 f"{self.currency or found[0]}; set currency, and rates to a table of "
-                f"currency and rate"
+                "currency and rate"
             )
         return self.currency or next(iter(found), None)
 

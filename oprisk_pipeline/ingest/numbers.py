@@ -32,9 +32,7 @@ class AmbiguousValueError(Exception):
 
 @dataclass(frozen=True)
 class Numbers:
-    """`values` is NaN where the text is blank or no number; `decimal` is None if no value had
-    one.
-    """
+    """`values` is NaN for what is blank or no number; `decimal` is None if no value had one."""
 
     values: pd.Series
     currencies: pd.Series

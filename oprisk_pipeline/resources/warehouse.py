@@ -37,9 +37,8 @@ class Warehouse:
             raise DataError(f"{shown_as} is not an oprisk warehouse; move it away") from error
         if found > schema.VERSION:
             raise DataError(
-                f"{shown_as} was written by a newer oprisk-pipeline (schema {found}; "
-                f"this one knows "
-                f"{schema.VERSION}). It was left untouched; upgrade the package."
+                f"{shown_as} was written by a newer oprisk-pipeline (schema {found}; this one "
+                f"knows {schema.VERSION}). It was left untouched; upgrade the package."
             )
         return int(found)
 
@@ -152,9 +151,7 @@ def _reading(path: Path, writable_copy: bool = False) -> Iterator[Warehouse]:
 
 @contextmanager
 def open_copy(path: Path, tables: Sequence[Table]) -> Iterator[Warehouse]:
-    """A private, migrated copy of a warehouse, so that reading waits for nothing and alters
-    nothing.
-    """
+    """A private, migrated copy of a warehouse: reading waits for nothing and alters nothing."""
     if not path.is_file():
         raise DataError(f"{path} does not exist: no run of this project has finished yet")
     with _reading(path, writable_copy=True) as warehouse:

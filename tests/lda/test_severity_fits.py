@@ -202,10 +202,8 @@ def test_other_estimators():
 
 
 def test_aggregated_records_carry_no_bias():
-    truth, rng = (
-        lda.severity_law(LOGNORMAL | {"sigma": 1.2, "threshold": 1000}),
-        np.random.default_rng(0),
-    )
+    truth = lda.severity_law(LOGNORMAL | {"sigma": 1.2, "threshold": 1000})
+    rng = np.random.default_rng(0)
     counts = np.repeat([1, 4, 12], [100, 60, 40])
     proper, naive = [], []
     for _ in range(12):

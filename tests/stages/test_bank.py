@@ -31,10 +31,8 @@ def folder(tmp_path_factory):
 )
 def test_the_summarys_specs_rebuild_the_total_and_the_allocation_adds_up(folder, dependence):
     summary = run(folder, {"dependence": dependence})
-    bank, cells = (
-        summary["bank"],
-        [lda.compound(cell["frequency"], cell["severity"]) for cell in summary["cells"]],
-    )
+    bank = summary["bank"]
+    cells = [lda.compound(cell["frequency"], cell["severity"]) for cell in summary["cells"]]
     assert bank["dependence"]["copula"] == dependence.get("copula", "student")
     assert lda.combine(cells, bank["dependence"]).var(0.999) == pytest.approx(
         bank["var"], rel=4 * bank["var_error"] + 4e-3

@@ -20,9 +20,7 @@ def panjer_masses(frequency: Frequency, masses: Floats, some: float, until: floa
 
 
 def _convolution_power(frequency: Binomial, masses: Floats) -> Floats:
-    """Where a trial is more likely a loss than not, the recursion amplifies rounding; this
-    cannot.
-    """
+    """For trials that mostly have a loss, where the recursion would amplify rounding."""
     chance = frequency.mean / frequency.trials
     trial, total = chance * masses, np.ones(1)
     trial[0] += 1 - chance

@@ -22,9 +22,7 @@ def _cubic(values: list[float], offset: float) -> float:
 
 
 def _place(survival: float) -> float:
-    """Far in the tail the quantile sits earlier on the grid, where the tilt amplifies less
-    noise.
-    """
+    """A far quantile sits earlier on the grid, where the tilt amplifies less noise."""
     return 0.65 if survival > 1e-5 else 0.35
 
 

@@ -14,9 +14,7 @@ CORRECTIONS = ("none", "mean", "second_order")
 
 @dataclass(frozen=True)
 class SingleLoss(AnnualLoss):
-    """VaR as the quantile of one loss, plus a correction. `var_error` is measured against the
-    FFT.
-    """
+    """The quantile of one loss, plus a correction. `var_error` is the distance to the FFT."""
 
     correction: str = "mean"
 

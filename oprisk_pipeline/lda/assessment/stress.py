@@ -20,13 +20,7 @@ _AMOUNTS = (
     "b",
 )
 # The parameter that makes the tail heavier, and the power of the factor that it takes.
-_SHAPES = {
-    "sigma": 1,
-    "xi": 1,
-    "g": 1,
-    "alpha": -1,
-    "shape": -1,
-}
+_SHAPES = {"sigma": 1, "xi": 1, "g": 1, "alpha": -1, "shape": -1}
 
 
 def scaled(spec: Spec, factor: float) -> dict[str, Any]:
@@ -45,9 +39,7 @@ def scaled(spec: Spec, factor: float) -> dict[str, Any]:
 
 
 def heavier(spec: Spec, factor: float) -> dict[str, Any] | None:
-    """The law with its tail's shape parameter moved by `factor`; None if it has no such
-    parameter.
-    """
+    """The law with its tail's shape parameter moved by `factor`, or None if it has none."""
     if "tail" in spec:
         tail = heavier(spec["tail"], factor)
         return tail and {**spec, "tail": tail}

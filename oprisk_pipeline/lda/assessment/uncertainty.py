@@ -26,9 +26,7 @@ def body_level(chance_of_loss: float, level: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """One row for each resample that could be refitted: its VaR at the body level and at the
-    level.
-    """
+    """`quantiles` has a row for each refitted resample: VaR in the body and at the level."""
 
     quantiles: Floats
     statistics: dict[str, list[float]]
@@ -89,9 +87,7 @@ def bootstrap(model: Refitting, resamples: int, rng: np.random.Generator) -> Boo
 
 
 def log_error(model: Refitting) -> float | None:
-    """The standard error of log VaR by the delta method, or None if the fit has no standard
-    errors.
-    """
+    """The standard error of log VaR by the delta method, or None if the fit has none."""
     fitted, frequency = model.severity, model.frequency.frequency
     if not model.var or (fitted and (fitted.fit.covariance is None or fitted.has_own_body)):
         return None
@@ -120,9 +116,7 @@ def normal_interval(var: float, error: float, coverage: float) -> tuple[float, f
 
 
 def reshaped(curve: Curve, levels: Sequence[float], quantiles: Sequence[float]) -> Curve:
-    """The curve moved to pass through a resample's two quantiles, and smoothly between and
-    beyond.
-    """
+    """The curve, moved smoothly so as to pass through a resample's two quantiles."""
     survivals = 1 - np.array(levels)
     own = curve.isf(survivals)
     if not own.all() or levels[0] == levels[1]:

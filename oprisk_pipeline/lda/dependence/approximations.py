@@ -10,9 +10,7 @@ from oprisk_pipeline.lda.dependence.correlation import as_matrix
 
 
 def square_root_formula(values_at_risk: ArrayLike, correlation: object) -> float:
-    """The root of the quadratic form of the cells' VaRs (Jiménez, Feria and Martín, equation
-    18).
-    """
+    """The root of the VaRs' quadratic form (Jiménez, Feria and Martín, equation 18)."""
     amounts = np.asarray(values_at_risk, dtype=float)
     return math.sqrt(max(float(amounts @ as_matrix(correlation, len(amounts)) @ amounts), 0))
 

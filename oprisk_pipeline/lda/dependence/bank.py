@@ -40,9 +40,7 @@ class Margin(Protocol):
 
 @dataclass(frozen=True)
 class BankLoss(RiskMeasures):
-    """`order` lists the cells that can have a loss, in an order that ignores how they were
-    given.
-    """
+    """`order` lists the cells that can have a loss, the same way however they were given."""
 
     cells: Sequence[Margin]
     order: Sequence[int]
@@ -87,14 +85,10 @@ class BankLoss(RiskMeasures):
         """The active cells' Euler shares and their absolute errors."""
 
     def contributions(self, level: float) -> tuple[Floats, Floats]:
-        """Euler's allocation, each cell's mean loss when the total equals its VaR, and its
-        error.
-        """
-        amounts, errors, tail = (
-            np.zeros(len(self.cells)),
-            np.zeros(len(self.cells)),
-            self.tail(level),
-        )
+        """Euler's allocation: each cell's mean loss when the total is its VaR, and the error."""
+        amounts = np.zeros(len(self.cells))
+        errors = np.zeros(len(self.cells))
+        tail = self.tail(level)
         if tail.var:
             shares, share_errors = self._shares(level)
             amounts[list(self.order)] = tail.var * shares

@@ -47,9 +47,7 @@ class Copula(ABC):
 
 
 class Elliptical(Copula):
-    """Student, or with no `df` Gaussian. The drivers are the main factor and the mixing
-    variable.
-    """
+    """Student, or Gaussian with no `df`. Its drivers: the main factor and the mixing variable."""
 
     def __init__(self, correlation: Floats, df: float | None) -> None:
         self.df, size = df, len(correlation)
@@ -105,9 +103,7 @@ class Elliptical(Copula):
 
 
 class Gumbel(Copula):
-    """Marshall and Olkin's form: cells are independent given a stable frailty, drawn as Kanter
-    does.
-    """
+    """Cells independent given a stable frailty (Marshall and Olkin), drawn as Kanter does."""
 
     def __init__(self, theta: float, size: int) -> None:
         self._theta, self._size = theta, size

@@ -45,10 +45,8 @@ def repaired(matrix: Floats, allowed: bool = True) -> tuple[Floats, float]:
     for _ in range(300):
         values, vectors = np.linalg.eigh(current - correction)
         valid = (vectors * np.maximum(values, 1e-6)) @ vectors.T
-        correction, current = (
-            valid - (current - correction),
-            np.where(np.eye(len(matrix)), 1.0, valid),
-        )
+        correction = valid - (current - correction)
+        current = np.where(np.eye(len(matrix)), 1.0, valid)
         if np.abs(np.diag(valid) - 1).max() < 1e-9:
             break
     valid = as_matrix(valid / np.sqrt(np.outer(np.diag(valid), np.diag(valid))), len(matrix))

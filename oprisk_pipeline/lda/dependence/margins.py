@@ -1,6 +1,4 @@
-"""Each cell's loss against its latent score, tabulated once so that a draw needs no
-distribution.
-"""
+"""Each cell's loss against its latent score, tabulated so that a draw is only a look-up."""
 
 from collections.abc import Sequence
 

@@ -166,9 +166,7 @@ def conjugate(problem: Updating) -> Posterior | None:
 
 
 def by_quadrature(problem: Updating) -> Posterior:
-    """The trapezoid rule on a grid around the mode, which is moved and widened until it holds
-    all.
-    """
+    """The trapezoid rule on a grid around the mode, moved and widened until it holds all."""
     size = problem.sample.size + 1
     start = problem.prior.mean.copy()
     if problem.log_posterior(start) == -math.inf:

@@ -73,18 +73,15 @@ class CellSeverity:
             return self.seen
         if self.fit.ground_up is None or self.visible_share < LEAST_VISIBLE:
             raise FitError(
-                f"the {self.fit.recipe.name} fit says that under {LEAST_VISIBLE:.1%} "
-                f"of losses were "
-                "seen, too few to gross up; choose another family, or leave out "
+                f"the {self.fit.recipe.name} fit says that under {LEAST_VISIBLE:.1%} of losses "
+                "were seen, too few to gross up; choose another family, or leave out "
                 "include_below_threshold"
             )
         return self.fit.ground_up
 
     @property
     def whole_sample_law(self) -> Severity:
-        """The law of all the internal losses fitted, of which a pool's may start below the
-        cell's.
-        """
+        """The law of all internal losses fitted; a pool's may start below the cell's own."""
         return self.seen if self.has_own_body else self.fit.severity
 
 
@@ -157,9 +154,7 @@ def _updated(plan: Plan, recipe: Recipe, internal: Sample, prior: bayes.Prior) -
 
 
 def _external_tail(plan: Plan, internal: Sample, external: Sample) -> CellSeverity:
-    """The cell's own losses as the body, and beyond their 95th percentile a tail from all
-    losses.
-    """
+    """The cell's own losses as the body, and beyond `tail_from` of them a tail from all losses."""
     own = internal.amounts[internal.thresholds == internal.lower]
     if not len(own):
         raise FitError("an external tail needs some single losses of the cell's own as its body")

@@ -54,9 +54,7 @@ class ProfilePoint:
 
 
 def threshold_profile(internal: Sample, external: Sample, recipe: Recipe) -> Iterator[ProfilePoint]:
-    """From the declared threshold up through the external losses. Estimates settle past the
-    true one.
-    """
+    """From the declared threshold up through the losses. Estimates settle past the true one."""
     ranks = (np.array(_PROFILE_SHARES) * external.size).astype(int)
     for threshold in np.unique(np.append(external.amounts[ranks], external.lower)).tolist():
         kept = from_threshold(external, threshold)

@@ -25,9 +25,7 @@ def probability_weighted_moments(problem: FamilyProblem) -> Optimum:
 
 
 def density_power_divergence(problem: FamilyProblem) -> Optimum:
-    """For the GPD. Each loss counts by its density to a small power, so a wild one counts
-    little.
-    """
+    """For the GPD. A loss counts by a small power of its density, so a wild one counts little."""
     sample, power = problem.sample, _DIVERGENCE_POWER
     typical = float(np.median(sample.amounts[sample.amounts > sample.lower]) - sample.lower)
     unit = sample.amounts.mean() - sample.lower

@@ -138,9 +138,7 @@ class SeverityFit:
 
     @cached_property
     def covariance(self) -> Floats | None:
-        """Of the search coordinates, from the observed information; None where that is not
-        valid.
-        """
+        """Of the search coordinates, from the observed information; None if that is not valid."""
         free = self.optimum.free
         if self.on_boundary or self._xi < -0.5 or not len(free):
             return None
@@ -171,9 +169,7 @@ class SeverityFit:
         }
 
     def moved(self, errors: float) -> list["SeverityFit"]:
-        """The fit moved by so many standard errors along each independent direction of its
-        error.
-        """
+        """The fit, moved by so many standard errors along each independent direction."""
         if self.covariance is None:
             return []
         points = np.clip(

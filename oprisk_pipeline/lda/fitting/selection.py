@@ -138,7 +138,7 @@ def _verdict(chosen: bool, alike: bool, weight: float, heaviness: float, gap: fl
     if weight >= PLAUSIBLE:
         return (
             f"plausible, but its VaR is on the {'high' if gap > 0 else 'low'} side of the "
-            f"plausible fits"
+            "plausible fits"
         )
     if heaviness > _HEAVIEST_TAIL + _HEAVINESS_SCALE:
         return f"too little evidence for a tail index of {heaviness:.2f}"

@@ -63,9 +63,7 @@ def weibull(sample: Sample, bounds: Floats) -> Floats:
 
 
 def gpd(sample: Sample, bounds: Floats) -> Floats:
-    """Given theta = xi / scale, xi has a closed form. Theta is scanned, since optima can be
-    several.
-    """
+    """Given theta = xi / scale, xi has a closed form. Theta is scanned for the best optimum."""
     unit = sample.typical.mean() - sample.lower
     excesses, weights = (sample.nodes - sample.lower) / unit, sample.scores[1]
     cuts, shares = (sample.cuts[0] - sample.lower) / unit, sample.cuts[1]

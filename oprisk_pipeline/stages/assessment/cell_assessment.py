@@ -50,10 +50,8 @@ def _fit_tests(cell: CellModel, drawn: Bootstrap) -> list[Row]:
 
 def _backtests(cell: CellModel, rng: np.random.Generator) -> Iterator[Row]:
     window, losses = cell.frequency.window, cell.frequency.losses
-    lengths, totals = (
-        window.lengths("year"),
-        window.totals("year", losses["date"], losses["amount"]),
-    )
+    lengths = window.lengths("year")
+    totals = window.totals("year", losses["date"], losses["amount"])
     for index in np.flatnonzero(
         np.cumsum(lengths) - lengths >= _LEAST_TRAINING_YEARS - 1e-9
     ).tolist():
@@ -100,7 +98,7 @@ def _findings(row: Row, tests: Sequence[Row], cases: Sequence[Row]) -> Iterator[
     if row["failed"] > 0.05 * row["resamples"]:
         message = (
             f"{row['failed']} of {row['resamples']} resamples could not be refitted, so the "
-            f"interval is too narrow."
+            "interval is too narrow."
         )
         yield Flag("resamples_failed", message)
     if any(test["statistic"] == "ad_right" and (test["p_value"] or 1) <= 0.01 for test in tests):
@@ -114,7 +112,7 @@ def _findings(row: Row, tests: Sequence[Row], cases: Sequence[Row]) -> Iterator[
     if without and without < 0.5 * row["var"]:
         message = (
             f"Without its largest loss the VaR falls by {1 - without / row['var']:.0%}. "
-            f"Check that loss."
+            "Check that loss."
         )
         yield Flag("rests_on_one_loss", message)
 
@@ -142,10 +140,8 @@ def assess(
             model.var, row["log_error"], interval
         )
     levels = [body_level(model.annual_loss().frequency.chance_of_loss, cell.level), cell.level]
-    tests, cases = (
-        _fit_tests(cell, drawn),
-        sensitivities(cell, candidates, random_stream(seed, key, "cases")),
-    )
+    tests = _fit_tests(cell, drawn)
+    cases = sensitivities(cell, candidates, random_stream(seed, key, "cases"))
     rows = {
         tables.CELL_INTERVALS: [
             row | {"failures": drawn.failures, "levels": levels, "quantiles": drawn.quantiles}

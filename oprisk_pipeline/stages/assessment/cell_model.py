@@ -78,9 +78,7 @@ class CellModel:
         return replace(earlier, frequency=replace(earlier.frequency, window=window))
 
     def from_threshold(self, threshold: float) -> "CellModel":
-        """As if smaller losses had not been collected. Aggregated records cannot be split, and
-        go.
-        """
+        """As if smaller losses had not been collected. Aggregated records are left out."""
         higher = self._changed(partial(_rows_from, threshold=threshold))
         return replace(
             higher, severity=higher.severity and replace(higher.severity, threshold=threshold)

@@ -79,10 +79,8 @@ def _basel3(
         )
     items = settings.components.model_dump() if settings.components else None
     indicator = basel3.business_indicator(items) if items else settings.business_indicator or 0.0
-    component, least = (
-        basel3.indicator_component(indicator, per_euro),
-        settings.loss_threshold * per_euro,
-    )
+    component = basel3.indicator_component(indicator, per_euro)
+    least = settings.loss_threshold * per_euro
     recent = losses[
         losses["date"] > pd.Timestamp(window.end) - pd.DateOffset(years=basel3.LOSS_YEARS)
     ]
@@ -100,7 +98,7 @@ def _basel3(
     if not reason and losses["threshold"].max() > least:
         message = (
             f"Losses were not all collected from {least:,.0f}, so Basel III's loss "
-            f"component is too low."
+            "component is too low."
         )
         flags.append(Flag("loss_component_incomplete", message))
     details = {

@@ -135,7 +135,7 @@ def settle(
     if copula in _NO_TAIL_DEPENDENCE and len(active) > 1:
         message = (
             f"Under the {copula} copula, cells' extreme years do not coincide. Compare "
-            f"with student."
+            "with student."
         )
         flags.append(Flag("no_tail_dependence", message))
     pairs = [

@@ -87,14 +87,10 @@ class FrequencyInputs:
         return bool(self.losses["threshold"].nunique() > 1)
 
     def counted(self) -> tuple[Floats, Floats, Floats]:
-        """Each period's count, its length, and the share of losses that its threshold let
-        through.
-        """
+        """Each period's count, its length, and the share of losses that reached its threshold."""
         dates, parts = self.losses["date"], self.losses["count"].to_numpy()
-        counts, lengths = (
-            self.window.totals(self.period, dates, parts),
-            self.window.lengths(self.period),
-        )
+        counts = self.window.totals(self.period, dates, parts)
+        lengths = self.window.lengths(self.period)
         visible = np.ones(len(counts))
         if self.seen and self.threshold_varies:
             chances = lda.severity_law(self.seen).sf(
@@ -134,10 +130,8 @@ class FrequencyInputs:
 
 
 def frequency_inputs(run: Run, cell: str) -> Deferred:
-    settings, severity = (
-        run.config.for_cell(cell),
-        run.result(SEVERITY_FIT, cell).row(severity_tables.FIT),
-    )
+    settings = run.config.for_cell(cell)
+    severity = run.result(SEVERITY_FIT, cell).row(severity_tables.FIT)
     credibility, external = settings.frequency.credibility, run.config.external
     outside = credibility.mean if credibility else None
     if (
@@ -195,9 +189,8 @@ def fit(inputs: FrequencyInputs, key: str) -> Output:
     flags = [] if given else list(own.flags)
     if inputs.threshold_varies and not given:
         message = (
-            f"The threshold varies, so the rate of {row['observed_mean']:.3g} a year was "
-            f"corrected to "
-            f"{own.frequency.mean:.3g} at or above the lowest one."
+            f"The threshold varies, so the rate of {row['observed_mean']:.3g} a year was corrected "
+            f"to {own.frequency.mean:.3g} at or above the lowest one."
         )
         flags.append(Flag("threshold_corrected", message))
     if inputs.settings.credibility and inputs.outside_mean is None and len(losses):

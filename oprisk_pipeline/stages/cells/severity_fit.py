@@ -79,9 +79,8 @@ def _findings(inputs: SeverityInputs, law: Severity) -> Iterator[Flag]:
         chance = largest_chances(np.sort(residuals(law, own.amounts, own.thresholds))).min()
         if chance < 1e-3:
             message = (
-                "The cell's largest losses are more than the law allows for (odds under "
-                "1 in 1,000), "
-                "so its VaR is probably too low. Try a heavier tail."
+                "The cell's largest losses are more than the law allows for (odds under 1 in "
+                "1,000), so its VaR is probably too low. Try a heavier tail."
             )
             yield Flag("tail_too_light", message)
     if not inputs.settings.law:
@@ -90,9 +89,8 @@ def _findings(inputs: SeverityInputs, law: Severity) -> Iterator[Flag]:
         reach = float(law.isf(min((1 - inputs.level) / inputs.rate, 1))) / largest
         if reach > _FARTHEST_REACH:
             message = (
-                f"VaR is set by a loss {float(f'{reach:.2g}'):,.0f} times the largest "
-                f"that was seen. "
-                "If none so large is possible, set severity.cap."
+                f"VaR is set by a loss {float(f'{reach:.2g}'):,.0f} times the largest that was "
+                "seen. If none so large is possible, set severity.cap."
             )
             yield Flag("far_beyond_data", message)
 
@@ -145,10 +143,8 @@ def fit(inputs: SeverityInputs | None, seed: int | None, key: str) -> Output:
         "external_threshold": cell.external_threshold,
         "external_events": cell.external_events,
     }
-    rows, checks = (
-        {FIT: [row], **model_rows(cell), **diagnostic_rows(cell.seen, own, inputs.own)},
-        [],
-    )
+    rows = {FIT: [row], **model_rows(cell), **diagnostic_rows(cell.seen, own, inputs.own)}
+    checks = []
     if cell.posterior:
         posterior, check = _posterior(cell, cell.posterior, seed or 0, key)
         rows[POSTERIOR], checks = [posterior], [check]

@@ -140,9 +140,7 @@ def _samples(run: Run) -> dict[str, pd.DataFrame]:
 
 
 def losses_of(run: Run, cells: Sequence[str]) -> Deferred:
-    """The date, amount, count and threshold of these cells' losses, known by their content
-    alone.
-    """
+    """The date, amount, count and threshold of these cells' losses, known by content alone."""
     facts = cell_facts(run)
     occupied = sorted(cell for cell in cells if facts[cell]["losses"])
 
