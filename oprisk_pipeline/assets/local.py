@@ -14,7 +14,7 @@ from oprisk_pipeline.engine import Run
 from oprisk_pipeline.engine.ledger import StoredRun, open_run
 from oprisk_pipeline.errors import ConfigError, DataError, suggest
 from oprisk_pipeline.stages.inputs.loss_changes import LOSS_CHANGES
-from oprisk_pipeline.stages.pipeline import CAPITAL_STAGES, TABLES
+from oprisk_pipeline.stages.pipeline import CAPITAL_STAGES, FROM_INPUTS, TABLES
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _FROM_COMMAND = {"oprisk/started_by": "command"}
@@ -39,8 +39,7 @@ def run_project(
             return _one_cell(run, mount, cell)
         job = ASSESSMENT_JOB if assess else CAPITAL_JOB
         # With nothing changed, Dagster is spared an event for each cell of each asset.
-        from_inputs = [stage for stage in CAPITAL_STAGES if stage is not LOSS_CHANGES]
-        if not assess and run.is_current(from_inputs):
+        if not assess and run.is_current(FROM_INPUTS):
             _execute(run, mount, job, [LOSS_CHANGES.name, REPORT], {})
         else:
             _execute(run, mount, job, None, mount.all_cells_tags)

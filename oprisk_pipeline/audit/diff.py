@@ -1,13 +1,19 @@
 """Split the change in capital between two runs into steps that add up."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from oprisk_pipeline.audit.explain import describe
-from oprisk_pipeline.audit.replay import Progress, archived_inputs, scratch_runs, stored_config
+from oprisk_pipeline.audit.replay import (
+    Inputs,
+    Progress,
+    archived_inputs,
+    scratch_runs,
+    stored_config,
+)
 from oprisk_pipeline.config import Config
 from oprisk_pipeline.engine import Run
 from oprisk_pipeline.engine.ledger import StoredRun
@@ -18,9 +24,9 @@ from oprisk_pipeline.resources.tables import Row
 from oprisk_pipeline.stages.bank.bank_capital import BANK_CAPITAL, CONTRIBUTIONS
 from oprisk_pipeline.stages.bank.regulatory_capital import REGULATORY_CAPITAL
 from oprisk_pipeline.stages.cells.aggregate_loss import AGGREGATE_LOSS
-from oprisk_pipeline.stages.inputs.loss_changes import COMPARED, LOSS_CHANGES
+from oprisk_pipeline.stages.inputs.loss_changes import COMPARED
 from oprisk_pipeline.stages.inputs.losses import EVENTS, LOSSES
-from oprisk_pipeline.stages.pipeline import CAPITAL_STAGES
+from oprisk_pipeline.stages.pipeline import FROM_INPUTS
 
 _DATA = (
     "losses",
@@ -99,67 +105,59 @@ def _by_cell(before: _State, after: _State) -> list[Row]:
         sides = [state.cells.get(key, (0.0, 0.0)) for state in (before, after)]
         if moved := sides[1][0] - sides[0][0]:
             marginal = [share / var for var, share in sides if var]
-            steps.append(
-                {
-                    "step": "data",
-                    "cell": key,
-                    "change": moved * sum(marginal) / len(marginal) * bool(change),
-                }
-            )
+            part = moved * sum(marginal) / len(marginal) if change else 0.0
+            steps.append({"step": "data", "cell": key, "change": part})
     steps.sort(key=lambda step: -abs(step["change"]))
     rest = change - sum(step["change"] for step in steps)
     return [*steps, {"step": "data", "cell": None, "change": rest}]
 
 
-def diff(first: StoredRun, second: StoredRun, root: Path, progress: Progress) -> dict[str, Any]:
-    """Move from the first run to the second: data, then settings, dependence and income.
+def _mixed(old: _Side, new: _Side, taken: Sequence[str], root: Path) -> tuple[Row, Inputs]:
+    """The first run's settings and inputs, with the second's for the steps taken."""
+    names = [name for step in taken for name in _STEPS[step]]
+    before, after = archived_inputs(old.run, root), archived_inputs(new.run, root)
+    inputs = {role: files for role, files in before.items() if role not in names}
+    inputs |= {role: files for role, files in after.items() if role in names}
+    return old.settings | {name: new.settings[name] for name in (*names, "assessment")}, inputs
 
-    The mixes in between are computed from the archive. A mix that cannot run, because the two
-    runs' cells differ for instance, is taken together with the next step.
-    """
-    old, new = _Side(first), _Side(second)
-    differing = [step for step, names in _STEPS.items() if old.part(names) != new.part(names)] or [
-        "versions"
-    ]
-    steps: list[Row] = []
+
+def _steps(old: _Side, new: _Side, root: Path, progress: Progress) -> Iterator[Row]:
+    """A mix that cannot run, because the runs' cells differ for instance, joins the next step."""
+    differing = [step for step, names in _STEPS.items() if old.part(names) != new.part(names)]
+    state, pending = _state_of(old.run), []
     with scratch_runs(progress) as start:
-
-        def mixed(taken: list[str]) -> _State:
-            names = [name for step in taken for name in _STEPS[step]]
-            inputs = {
-                role: files
-                for role, files in archived_inputs(first, root).items()
-                if role not in names
-            }
-            inputs |= {
-                role: files
-                for role, files in archived_inputs(second, root).items()
-                if role in names
-            }
-            settings = old.settings | {name: new.settings[name] for name in (*names, "assessment")}
-            return _state_of(
-                start(settings, inputs, [s for s in CAPITAL_STAGES if s is not LOSS_CHANGES])
-            )
-
-        state, pending = _state_of(first), []
-        for count, step in enumerate(differing, start=1):
+        for count, step in enumerate(differing or ["versions"], start=1):
             pending.append(step)
-            try:
-                following = (
-                    _state_of(second) if count == len(differing) else mixed(differing[:count])
-                )
-            except OpriskError:
-                continue
-            whole = {
-                "step": " and ".join(pending),
-                "cell": None,
-                "change": following.capital - state.capital,
-            }
-            steps += _by_cell(state, following) if pending == ["data"] else [whole]
+            following = _state_of(new.run)
+            if count < len(differing):
+                try:
+                    following = _state_of(
+                        start(*_mixed(old, new, differing[:count], root), FROM_INPUTS)
+                    )
+                except OpriskError:
+                    continue
+            if pending == ["data"]:
+                yield from _by_cell(state, following)
+            else:
+                change = following.capital - state.capital
+                yield {"step": " and ".join(pending), "cell": None, "change": change}
             state, pending = following, []
+
+
+def _changed_rows(first: StoredRun, second: StoredRun) -> dict[str, list[Row]]:
     rows = changed_losses(*[run.result(LOSSES).frame(EVENTS, COMPARED) for run in (first, second)])
     rows = rows.assign(**{name: rows[name].dt.date for name in ("date", "old_date")})
     records = rows.astype(object).where(rows.notna(), None).to_dict("records")
+    kinds = ("added", "changed", "removed")
+    return {kind: [row for row in records if row["change"] == kind] for kind in kinds}
+
+
+def diff(first: StoredRun, second: StoredRun, root: Path, progress: Progress) -> dict[str, Any]:
+    """Move from the first run to the second: data, then settings, dependence and income.
+
+    The mixes in between are computed from the archive.
+    """
+    old, new = _Side(first), _Side(second)
     return {
         "from": describe(first),
         "to": describe(second),
@@ -167,12 +165,9 @@ def diff(first: StoredRun, second: StoredRun, root: Path, progress: Progress) ->
         "change": second.summary["regulatory"]["capital"] - first.summary["regulatory"]["capital"],
         "steps": [
             step
-            for step in steps
+            for step in _steps(old, new, root, progress)
             if step["change"] or step["cell"] or step["step"] not in ("data", "versions")
         ],
         "settings": list(changed_settings(old.settings, new.settings)),
-        "rows": {
-            kind: [row for row in records if row["change"] == kind]
-            for kind in ("added", "changed", "removed")
-        },
+        "rows": _changed_rows(first, second),
     }

@@ -50,8 +50,7 @@ def _explain(error: Exception) -> OpriskError | None:
 
 
 def main() -> None:
-    # The libraries create millions of lasting objects as they load; collecting often only rescans
-    # them.
+    # The libraries load millions of lasting objects, which frequent collections would only rescan.
     gc.set_threshold(200_000, 20, 50)
     try:
         app(prog_name="oprisk")

@@ -63,7 +63,7 @@ def run(
         new_project.refuse_to_overwrite(out)
 
     from oprisk_pipeline.assets.local import run_project
-    from oprisk_pipeline.cli import console
+    from oprisk_pipeline.cli import capital_views, console
 
     with console.progress() as (advance, on_wait):
         summary = run_project(project, advance, on_wait, cell=cell)
@@ -72,9 +72,9 @@ def run(
             project.root, settings, ["Written by `oprisk run` from its flags."]
         )
     if cell is None:
-        console.show(summary, as_json, console.print_capital, project)
+        console.show(summary, as_json, capital_views.print_capital, project)
     else:
-        console.show(summary, as_json, console.print_cell)
+        console.show(summary, as_json, capital_views.print_cell)
 
 
 def assess(
@@ -86,11 +86,11 @@ def assess(
     loaded = load_project(project, options.changes_from(sets))
 
     from oprisk_pipeline.assets.local import run_project
-    from oprisk_pipeline.cli import console
+    from oprisk_pipeline.cli import capital_views, console
 
     with console.progress() as (advance, on_wait):
         summary = run_project(loaded, advance, on_wait, assess=True)
-    console.show(summary, as_json, console.print_assessment, loaded)
+    console.show(summary, as_json, capital_views.print_assessment, loaded)
 
 
 def ui(

@@ -74,9 +74,7 @@ class Credibility(Section):
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if (self.weight is None) == (self.cv is None):
-            raise ValueError("give either weight or cv")
-        return self
+        return self.with_one_of("weight", "cv")
 
 
 class FrequencySettings(_FittedOrGiven):

@@ -7,8 +7,9 @@ from typing import Any, get_args
 from pydantic import Field
 
 from oprisk_pipeline.config.assessment import Assessment
-from oprisk_pipeline.config.bank import Basel3, Capital, Dependence, Ima, InsurancePolicy, Scorecard
+from oprisk_pipeline.config.capital import Basel3, Capital, Ima, InsurancePolicy, Scorecard
 from oprisk_pipeline.config.cells import CellSettings, ExternalUse, ScenarioUse
+from oprisk_pipeline.config.dependence import Dependence
 from oprisk_pipeline.config.expectations import Expectations
 from oprisk_pipeline.config.inputs import Cells, Income, Labels, Losses, PriceIndex, Rates, Source
 from oprisk_pipeline.config.outside import External, Scenarios

@@ -1,6 +1,6 @@
 """What every section of the configuration shares."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -43,6 +43,11 @@ class Section(BaseModel):
     def expand(cls, given: Any) -> Any:
         """Turn a short way of writing this section into the full one."""
         return given
+
+    def with_one_of(self, first: str, second: str) -> Self:
+        if (getattr(self, first) is None) == (getattr(self, second) is None):
+            raise ValueError(f"give either {first} or {second}")
+        return self
 
     @model_validator(mode="before")
     @classmethod

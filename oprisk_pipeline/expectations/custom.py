@@ -19,7 +19,8 @@ from great_expectations.expectations.metrics.map_metric_provider import (
 from great_expectations.expectations.metrics.metric_provider import metric_value
 from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
 
-from oprisk_pipeline.expectations.symptoms import SYMPTOMS, stray_dates
+from oprisk_pipeline.expectations.odd_rows import stray_dates
+from oprisk_pipeline.expectations.symptoms import SYMPTOMS
 
 _PLACEHOLDERS = ["1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1970-01-01", "2099-12-31"]
 

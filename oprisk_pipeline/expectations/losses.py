@@ -12,8 +12,9 @@ from oprisk_pipeline.config.expectations import Expectations
 from oprisk_pipeline.config.inputs import Losses
 from oprisk_pipeline.expectations import custom
 from oprisk_pipeline.expectations.gate import REJECTED, USED, Gate, RowRule
+from oprisk_pipeline.expectations.odd_rows import wholesale_repeats
 from oprisk_pipeline.expectations.suite import own_expectation
-from oprisk_pipeline.expectations.symptoms import SYMPTOMS, wholesale_repeats
+from oprisk_pipeline.expectations.symptoms import SYMPTOMS
 from oprisk_pipeline.ingest.events import event_keys, sum_postings
 from oprisk_pipeline.ingest.losses import Register
 from oprisk_pipeline.ingest.window import Window, infer_window

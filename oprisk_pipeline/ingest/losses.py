@@ -123,9 +123,8 @@ def _read_rows(
             numbers, filled = table.numbers(role), table.filled(role)
             unit = 1 if role in ("count", "size") else source.unit
             rows[role] = (numbers.values * unit).where(filled, rows[role])
-            rows.loc[filled & numbers.values.isna() & (rows["bad_number"] == ""), "bad_number"] = (
-                role
-            )
+            first_fault = filled & numbers.values.isna() & (rows["bad_number"] == "")
+            rows.loc[first_fault, "bad_number"] = role
             if role == "amount":
                 rows["currency"] = read_currencies(table, role, numbers.currencies, money.currency)
     dates = table.dates("date")

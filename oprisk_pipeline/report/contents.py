@@ -56,6 +56,7 @@ class Contents:
         moves = [
             (cell["cell"], cell["var"] - earlier.get(cell["cell"], 0)) for cell in now["cells"]
         ]
+        moves.sort(key=lambda move: -abs(move[1]))
         hashes = [
             {(row["role"], row["sha256"]) for row in run.records(RUN_INPUTS)}
             for run in (self.run, self.previous)
@@ -65,9 +66,7 @@ class Contents:
             "before": before["regulatory"]["capital"],
             "change": now["regulatory"]["capital"] - before["regulatory"]["capital"],
             "when": self.previous.records(FINISHED_RUNS)[0]["finished_at"],
-            "cells": sorted((move for move in moves if move[1]), key=lambda move: -abs(move[1]))[
-                :3
-            ],
+            "cells": [move for move in moves[:3] if move[1]],
             "rows": Counter(self.run.result(LOSS_CHANGES).frame(CHANGES, "change")["change"]),
             "inputs": sorted({role for role, _ in hashes[0] ^ hashes[1]}),
             "settings": [change["setting"] for change in settings],

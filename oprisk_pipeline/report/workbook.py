@@ -73,13 +73,8 @@ class _Writer:
         elif isinstance(value, date):
             sheet.write_datetime(row, column, value, self._date)
         else:
-            text = (
-                to_json(value)
-                if isinstance(value, dict | list)
-                else "infinite"
-                if value == math.inf
-                else str(value)
-            )
+            text = to_json(value) if isinstance(value, dict | list) else str(value)
+            text = "infinite" if value == math.inf else text
             cut = text[:_MOST_LETTERS] + " ... (the whole is in oprisk.duckdb)"
             sheet.write_string(row, column, text if len(text) <= _MOST_LETTERS else cut)
 

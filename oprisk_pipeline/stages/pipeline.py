@@ -37,6 +37,8 @@ CAPITAL_STAGES = (
     BASEL_CHARGES,
     REGULATORY_CAPITAL,
 )
+# What the inputs and settings alone decide; the changes also depend on the run before.
+FROM_INPUTS = tuple(stage for stage in CAPITAL_STAGES if stage is not LOSS_CHANGES)
 ASSESSMENT_STAGES = (CELL_ASSESSMENT, BANK_ASSESSMENT)
 STAGES = (*CAPITAL_STAGES, *ASSESSMENT_STAGES)
 TABLES = tuple(table for stage in STAGES for table in stage.tables)

@@ -6,14 +6,13 @@ import numpy as np
 
 from oprisk_pipeline.lda.aggregation.annual_loss import AnnualLoss, Tail, tolerance_flags
 from oprisk_pipeline.lda.aggregation.lattice import Total, share_of_survivals, survivals_of
-from oprisk_pipeline.lda.aggregation.refinement import quantile
+from oprisk_pipeline.lda.aggregation.refinement import Quantile, quantile
 from oprisk_pipeline.lda.arguments import require_number, require_whole
 
 TOLERANCE = 5e-6
 
 
-def exact_tail(total: Total, level: float, tolerance: float = TOLERANCE) -> Tail:
-    found = quantile(total, 1 - level, tolerance)
+def tail_of(found: Quantile, tolerance: float) -> Tail:
     return Tail(found.value, found.error, found.shortfall, tolerance_flags(found.error, tolerance))
 
 
@@ -25,7 +24,8 @@ class Fft(AnnualLoss):
         require_number("tolerance", self.tolerance, above=0)
 
     def _solve(self, level: float) -> Tail:
-        return exact_tail(Total([(self.frequency, self.severity)]), level, self.tolerance)
+        total = Total([(self.frequency, self.severity)])
+        return tail_of(quantile(total, 1 - level, self.tolerance), self.tolerance)
 
     def bounds(self, level: float, size: int = 2**18) -> tuple[float, float]:
         """Strict limits on VaR, from rounding every loss down and up to a grid of `size` points.

@@ -50,9 +50,8 @@ class OpRiskPlus(AnnualLoss):
         reach = 2 * Total([(frequency, self.severity)]).rough_quantile(1 - level) / self.unit
         # The transform gives the probabilities of the paper's recursion, in far less time.
         for size in (2**power for power in range(int(np.log2(reach + 8)) + 1, 23)):
-            beyond = 1 - np.cumsum(np.bincount(np.minimum(bands, size), minlength=size + 1)) / len(
-                bands
-            )
+            in_band = np.bincount(np.minimum(bands, size), minlength=size + 1)
+            beyond = 1 - np.cumsum(in_band) / len(bands)
             survivals = survivals_of(frequency.at_least_one(share_of_survivals(beyond[:size])))
             if survivals[size // 2] <= 1 - level:
                 var = int((survivals <= 1 - level).argmax())

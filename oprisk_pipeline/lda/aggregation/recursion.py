@@ -26,18 +26,16 @@ def recurse(masses: Floats, a: float, b: float, log_first: float, until: float) 
     terms[0], spare = 1.0, 3
     for n in range(1, size):
         window = slice(size - 1 - n, size - 1)
-        term = b / n * (weighted[window] @ terms[:n]) + (
-            a * (plain[window] @ terms[:n]) if a else 0
-        )
+        term = b / n * (weighted[window] @ terms[:n])
+        if a:
+            term += a * (plain[window] @ terms[:n])
         terms[n], reached = term, reached + float(term)
         if reached > 1e200:
             terms[: n + 1] /= reached
             log_scale, reached = log_scale + math.log(reached), 1.0
-        if (
-            log_scale > -600
-            and reached * math.exp(log_scale) >= until
-            and (spare := spare - 1) == 0
-        ):
+        # A few terms past the level, for interpolating.
+        spare -= log_scale > -600 and reached * math.exp(log_scale) >= until
+        if spare == 0:
             terms = terms[: n + 1]
             break
     return terms / reached * math.exp(log_scale + math.log(reached))

@@ -44,8 +44,6 @@ def heavier(spec: Spec, factor: float) -> dict[str, Any] | None:
         tail = heavier(spec["tail"], factor)
         return tail and {**spec, "tail": tail}
     name = next((name for name in _SHAPES if name in spec), None)
-    return (
-        None
-        if name is None
-        else {**spec, name: np.multiply(spec[name], factor ** _SHAPES[name]).tolist()}
-    )
+    if name is None:
+        return None
+    return {**spec, name: np.multiply(spec[name], factor ** _SHAPES[name]).tolist()}

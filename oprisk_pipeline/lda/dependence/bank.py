@@ -13,7 +13,7 @@ from oprisk_pipeline.flags import Flag
 from oprisk_pipeline.lda.aggregation import AnnualLoss
 from oprisk_pipeline.lda.aggregation.annual_loss import RiskMeasures, Tail, tolerance_flags
 from oprisk_pipeline.lda.aggregation.curve import Curve
-from oprisk_pipeline.lda.aggregation.fft import TOLERANCE
+from oprisk_pipeline.lda.aggregation.fft import TOLERANCE, tail_of
 from oprisk_pipeline.lda.aggregation.lattice import (
     Total,
     bucket_moments,
@@ -131,9 +131,7 @@ class Convolved(BankLoss):
         if self._total.chance_of_loss <= (1 - level) * (1 + 1e-12):
             return self._zero(level)
         found = self._found[level] = quantile(self._total, 1 - level, TOLERANCE)
-        return Tail(
-            found.value, found.error, found.shortfall, tolerance_flags(found.error, TOLERANCE)
-        )
+        return tail_of(found, TOLERANCE)
 
     def _shares(self, level: float) -> tuple[Floats, Floats]:
         """The derivative of VaR as one cell's losses are stretched; the shares should sum to 1."""

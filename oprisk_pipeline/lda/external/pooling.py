@@ -97,9 +97,8 @@ class RandomThreshold(Problem):
 
     def threshold_law(self, free: Floats) -> tuple[float, float]:
         """The mean and standard deviation of the threshold's logarithm."""
-        return self.external.center + self.external.spread * free[
-            -2
-        ], self.external.spread * math.exp(free[-1])
+        center, spread = self.external.center, self.external.spread
+        return center + spread * free[-2], spread * math.exp(free[-1])
 
     def reported_share(self, law: Severity, free: Floats) -> float:
         middle, spread = self.threshold_law(free)

@@ -58,10 +58,8 @@ def maximise(
             return Optimum(
                 np.clip(point + step, *bounds) if abs(step).max() < 1e-2 else point, value
             )
-        room = np.where(step > 0, bounds[1] - point, point - bounds[0]) / np.maximum(
-            abs(step), 1e-300
-        )
-        length = min(1.0, 4 / abs(step).max(), room.min())
+        room = np.where(step > 0, bounds[1] - point, point - bounds[0])
+        length = min(1.0, 4 / abs(step).max(), (room / np.maximum(abs(step), 1e-300)).min())
         for _ in range(30):
             trial = np.clip(point + length * step, *bounds)
             if function(trial) >= value + 1e-4 * length * gain:

@@ -44,7 +44,7 @@ class Problem(ABC):
 
     @cached_property
     def _record_groups(self) -> list[RecordGroup]:
-        return record_groups(self.sample.records) if self.sample.records.size else []
+        return record_groups(self.sample.records)
 
     def law(self, free: Floats, threshold: float = 0.0) -> Severity:
         return limited(self.uncapped(free), threshold, self.cap, self.soft_cap)

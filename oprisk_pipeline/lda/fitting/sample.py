@@ -92,9 +92,8 @@ class Sample:
             [logs[:_KEPT_AT_ENDS], means - gaps, means + gaps, logs[-_KEPT_AT_ENDS:]]
         )
         ends = np.ones(_KEPT_AT_ENDS)
-        return (points - self.center) / self.spread, np.concatenate(
-            [ends, counts / 2, counts / 2, ends]
-        ) / size
+        weights = np.concatenate([ends, counts / 2, counts / 2, ends]) / size
+        return (points - self.center) / self.spread, weights
 
     @cached_property
     def nodes(self) -> Floats:

@@ -37,12 +37,15 @@ class Candidate:
     verdict: str = ""
 
 
+def _heaviness_cost(heaviness: float | np.ndarray) -> np.ndarray:
+    return np.asarray((np.maximum(heaviness - _HEAVIEST_TAIL, 0) / _HEAVINESS_SCALE) ** 2 / 2)
+
+
 def _score(fit: SeverityFit, survival: float) -> tuple[float, float]:
     """The log of the weight, and the tail index at the amounts that set the VaR."""
     law, sample = fit.severity, fit.problem.sample
-    heaviness = math.log(float(law.isf(survival / 2) / law.isf(min(2 * survival, 0.9)))) / math.log(
-        4
-    )
+    growth = float(law.isf(survival / 2) / law.isf(min(2 * survival, 0.9)))
+    heaviness = math.log(growth) / math.log(4)
     # The top tenth counts once more: the likelihood in which the rest is only known to be smaller.
     likelihood = fit.log_likelihood
     rest = len(sample.amounts) - max(len(sample.amounts) // 10, 10)
@@ -52,7 +55,7 @@ def _score(fit: SeverityFit, survival: float) -> tuple[float, float]:
         top = law.log_pdf(sample.amounts[rest:]) - reaching[rest:]
         likelihood = (likelihood + float(below.sum() + top.sum())) / 2
     evidence = likelihood - _PARAMETER_COST * fit.parameter_count
-    return evidence - (max(heaviness - _HEAVIEST_TAIL, 0) / _HEAVINESS_SCALE) ** 2 / 2, heaviness
+    return evidence - float(_heaviness_cost(heaviness)), heaviness
 
 
 def _objection(fit: SeverityFit, least_visible: float) -> str:
@@ -153,7 +156,7 @@ def _doubts(gaps: np.ndarray, heaviness: np.ndarray, scores: np.ndarray, best: i
             "cannot settle the tail: review the candidates, or add external losses or scenarios."
         )
         doubts.append(Flag("tail_uncertain", message))
-    evidence = scores + (np.maximum(heaviness - _HEAVIEST_TAIL, 0) / _HEAVINESS_SCALE) ** 2 / 2
+    evidence = scores + _heaviness_cost(heaviness)
     if evidence.max() > evidence[best] + 3 and heaviness[evidence.argmax()] > heaviness[best]:
         message = (
             f"A tail of index {heaviness[evidence.argmax()]:.2f} fits these losses clearly better, "

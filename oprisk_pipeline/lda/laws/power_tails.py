@@ -160,10 +160,9 @@ class PiecewisePareto(Severity):
 
     def _log_pdf(self, amount: Floats) -> Floats:
         logs, hazards = self._points
-        slopes = (np.diff(hazards) / np.diff(logs))[
-            np.searchsorted(self.amounts, amount, "right") - 1
-        ]
-        return np.asarray(self._log_sf(amount) + np.log(slopes / amount))
+        slopes = np.diff(hazards) / np.diff(logs)
+        piece = np.searchsorted(self.amounts, amount, "right") - 1
+        return np.asarray(self._log_sf(amount) + np.log(slopes[piece] / amount))
 
     def _inverse_log_sf(self, log_survival: Floats) -> Floats:
         logs, hazards = self._points

@@ -12,7 +12,7 @@ from oprisk_pipeline.engine import Deferred, Output, Run, Stage, Work
 from oprisk_pipeline.flags import Flag
 from oprisk_pipeline.lda.aggregation import AnnualLoss
 from oprisk_pipeline.lda.arguments import Floats
-from oprisk_pipeline.lda.assessment.backtest import exceedances
+from oprisk_pipeline.lda.assessment.backtest import Exceedances, exceedances
 from oprisk_pipeline.lda.assessment.uncertainty import normal_interval, reshaped
 from oprisk_pipeline.lda.dependence.bank import Comonotonic, UnderCopula
 from oprisk_pipeline.lda.dependence.copulas import Elliptical
@@ -59,6 +59,15 @@ def _resampled_totals(
     return var * RareEvent(curves, copula, joining.seed, 1).variants(1 - joining.level, variants)
 
 
+def _bootstrap_interval(totals: Floats, var: float, interval: float) -> Row:
+    if not (len(totals) and np.median(totals) > 0):
+        return {}
+    # A sum of skewed errors is mostly above its true value; centring takes that bias out.
+    centred = totals * var / np.median(totals)
+    low, high = np.quantile(centred, [(1 - interval) / 2, (1 + interval) / 2])
+    return {"low": low, "high": high}
+
+
 def _log_error(
     assessed: Mapping[str, Row], contributions: Mapping[str, float], var: float
 ) -> float:
@@ -77,13 +86,8 @@ def _log_error(
 
 
 def _with_laws(cells: Cells, rows: Sequence[Row]) -> dict[str, AnnualLoss]:
-    return {
-        **cells,
-        **{
-            row["cell"]: lda.compound(row["frequency"] or _NO_LOSSES, row["severity"])
-            for row in rows
-        },
-    }
+    laws = {r["cell"]: lda.compound(r["frequency"] or _NO_LOSSES, r["severity"]) for r in rows}
+    return {**cells, **laws}
 
 
 def _by_date(cells: Cells, backtests: Sequence[Row], joining: Joining) -> Iterator[Row]:
@@ -98,6 +102,36 @@ def _by_date(cells: Cells, backtests: Sequence[Row], joining: Joining) -> Iterat
         }
 
 
+def _what_ifs(cells: Cells, changed: Sequence[Row], joining: Joining, var: float) -> Iterator[Row]:
+    for name in dict.fromkeys(row["name"] for row in changed):
+        laws = _with_laws(cells, [row for row in changed if row["name"] == name])
+        tail = joining.join(laws).tail(joining.level)
+        change = tail.var / var - 1 if var else 0.0
+        yield {"name": name, "var": tail.var, "var_error": tail.var_error, "change": change}
+
+
+def _width_flags(bank: Row, cells: Sequence[Row]) -> Iterator[Flag]:
+    if bank.get("high", 0) > 2 * bank["var"]:
+        loosest = max(cells, key=lambda cell: (cell["high"] or 0) - cell["var"])
+        message = (
+            f"The data allow a bank VaR of {bank['high'] / bank['var']:.1f} times this one "
+            f"({bank['interval']:.0%} interval). The least certain cell is {loosest['cell']}: add "
+            "external losses or a cap there."
+        )
+        yield Flag("wide_interval", message)
+
+
+def _backtest_flags(counted: Sequence[Exceedances]) -> Iterator[Flag]:
+    if failed := [test for test in counted if test.p_value < 0.01]:
+        test = failed[-1]
+        message = (
+            f"In back-tests, cells exceeded their {test.level:.0%} VaR in {test.observed} years "
+            f"where {test.expected:.1f} were expected. Look for trends and light tails; short "
+            "histories and years that are bad for many cells also raise the count."
+        )
+        yield Flag("backtest_failed", message)
+
+
 def assess(
     cells: Cells,
     joining: Joining,
@@ -109,49 +143,19 @@ def assess(
     interval: float,
     end: str,
 ) -> Output:
-    var, assessed = official["var"], {row["cell"]: row for row in intervals}
-    row: Row = {"var": var, "interval": interval} | {
-        name: sum(each[name] for each in intervals) for name in ("resamples", "failed")
-    }
-    flags, what_ifs = [], []
+    var = official["var"]
+    flags: list[Flag] = []
+    row: Row = {"var": var, "interval": interval}
+    row |= {name: sum(each[name] for each in intervals) for name in ("resamples", "failed")}
     if var:
-        totals = _resampled_totals(cells, assessed, joining, var)
-        if len(totals) and np.median(totals) > 0:
-            # A sum of skewed errors is mostly above its true value; centring takes that bias out.
-            totals = totals * var / np.median(totals)
-            row["low"], row["high"] = np.quantile(totals, [(1 - interval) / 2, (1 + interval) / 2])
+        assessed = {each["cell"]: each for each in intervals}
+        row |= _bootstrap_interval(_resampled_totals(cells, assessed, joining, var), var, interval)
         row["log_error"] = _log_error(assessed, contributions, var)
         row["normal_low"], row["normal_high"] = normal_interval(var, row["log_error"], interval)
-        if row.get("high", 0) > 2 * var:
-            loosest = max(intervals, key=lambda each: (each["high"] or 0) - each["var"])
-            message = (
-                f"The data allow a bank VaR of {row['high'] / var:.1f} times this one "
-                f"({interval:.0%} interval). The least certain cell is {loosest['cell']}: add "
-                "external losses or a cap there."
-            )
-            flags.append(Flag("wide_interval", message))
-    for name in dict.fromkeys(each["name"] for each in changed_cells):
-        tail = joining.join(
-            _with_laws(cells, [each for each in changed_cells if each["name"] == name])
-        ).tail(joining.level)
-        what_ifs.append(
-            {
-                "name": name,
-                "var": tail.var,
-                "var_error": tail.var_error,
-                "change": tail.var / var - 1 if var else 0.0,
-            }
-        )
-    counted = exceedances(
-        [each["transform"] for each in backtests if each["transform"] is not None]
-    )
-    for test in [test for test in counted if test.p_value < 0.01][-1:]:
-        message = (
-            f"In back-tests, cells exceeded their {test.level:.0%} VaR in {test.observed} years "
-            f"where {test.expected:.1f} were expected. Look for trends and light tails; short "
-            "histories and years that are bad for many cells also raise the count."
-        )
-        flags.append(Flag("backtest_failed", message))
+        flags += _width_flags(row, intervals)
+    what_ifs = list(_what_ifs(cells, changed_cells, joining, var))
+    counted = exceedances([row["transform"] for row in backtests if row["transform"] is not None])
+    flags += _backtest_flags(counted)
     today = {
         "valuation_date": date.fromisoformat(end),
         "var": var,

@@ -52,9 +52,8 @@ def _backtests(cell: CellModel, rng: np.random.Generator) -> Iterator[Row]:
     window, losses = cell.frequency.window, cell.frequency.losses
     lengths = window.lengths("year")
     totals = window.totals("year", losses["date"], losses["amount"])
-    for index in np.flatnonzero(
-        np.cumsum(lengths) - lengths >= _LEAST_TRAINING_YEARS - 1e-9
-    ).tolist():
+    years_before = np.cumsum(lengths) - lengths
+    for index in np.flatnonzero(years_before >= _LEAST_TRAINING_YEARS - 1e-9).tolist():
         row: Row = {"year": window.start.year + index}
         try:
             annual = cell.up_to(date(row["year"] - 1, 12, 31)).refitting.annual_loss()
@@ -77,9 +76,8 @@ def _backtests(cell: CellModel, rng: np.random.Generator) -> Iterator[Row]:
 
 def _what_if(cell: CellModel, name: str, change: WhatIf) -> Row:
     try:
-        annual = (
-            cell.with_loss(change.extra_loss) if change.extra_loss else cell
-        ).refitting.annual_loss()
+        changed = cell.with_loss(change.extra_loss) if change.extra_loss else cell
+        annual = changed.refitting.annual_loss()
     except ValueError as error:
         raise ValueError(f"assessment.what_if.{name}: {error}") from error
     laws = (

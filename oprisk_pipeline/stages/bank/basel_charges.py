@@ -8,7 +8,7 @@ import pandas as pd
 
 from oprisk_pipeline.basel import business_indicator as basel3
 from oprisk_pipeline.basel.gross_income import BETAS, basic_indicator, standardised
-from oprisk_pipeline.config.bank import Basel3, Scorecard
+from oprisk_pipeline.config.capital import Basel3, Scorecard
 from oprisk_pipeline.engine import Output, Run, Stage, Work
 from oprisk_pipeline.errors import ConfigError
 from oprisk_pipeline.flags import Flag

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from oprisk_pipeline.config.bank import Dependence
+from oprisk_pipeline.config.dependence import Dependence
 from oprisk_pipeline.engine import Deferred, Output, Run, Stage, Work
 from oprisk_pipeline.errors import ConfigError
 from oprisk_pipeline.flags import Flag
@@ -61,23 +61,46 @@ def _history(losses: Mapping[str, pd.DataFrame], window: Window, period: str) ->
     return np.asarray(totals[lengths > 0.85 * lengths.max()])
 
 
+def _among_all(inner: Floats, order: Sequence[str], keys: Sequence[str]) -> Floats:
+    """A matrix for the cells in `order`, as one for all cells; the others are uncorrelated."""
+    matrix, places = np.eye(len(keys)), [keys.index(key) for key in order]
+    matrix[np.ix_(places, places)] = inner
+    return matrix
+
+
 def _given_matrix(
     settings: Dependence, keys: Sequence[str], active: Sequence[str]
 ) -> tuple[Floats, float]:
-    given = settings.correlation
-    order = settings.order or (
-        keys if isinstance(given, list) and len(given) == len(keys) else active
-    )
-    if isinstance(given, list) and (missing := [key for key in active if key not in order]):
+    given, order = settings.correlation, active
+    if isinstance(given, list):
+        order = settings.order or (keys if len(given) == len(keys) else active)
+    if missing := [key for key in active if key not in order]:
         raise ConfigError(f'setting "dependence.order": {missing[0]} has losses but is not listed')
-    order = order if isinstance(given, list) else active
     try:
         inner, repair = repaired(as_matrix(given, len(order)), settings.repair)
     except ValueError as error:
         raise ConfigError(f'setting "dependence.correlation": {error}') from error
-    matrix, places = np.eye(len(keys)), [keys.index(key) for key in order]
-    matrix[np.ix_(places, places)] = inner
-    return matrix, repair
+    return _among_all(inner, order, keys), repair
+
+
+def _correlations(
+    settings: Dependence,
+    keys: Sequence[str],
+    active: Sequence[str],
+    history: Floats,
+    implied: Floats | None,
+) -> tuple[Floats, Row]:
+    """The matrix for all cells, and how it came about. `history` is of the active cells."""
+    if settings.correlation == "estimate":
+        found = estimate_correlation(history, settings.minimum)
+        about = {"common_correlation": found.common, "shrinkage": found.shrinkage}
+        matrix = _among_all(found.matrix, active, keys)
+        return matrix, {"source": "estimate", "repair": found.repair, **about}
+    if settings.correlation == "frequency" and implied is not None:
+        matrix, repair = repaired(implied)
+        return matrix, {"source": "frequency", "repair": repair}
+    matrix, repair = _given_matrix(settings, keys, active or keys)
+    return matrix, {"repair": repair}
 
 
 def _compact(matrix: Floats, places: Sequence[int]) -> Any:
@@ -103,9 +126,9 @@ def settle(
         copula, row["source"] = "student" if copula == "empirical" else copula, "fallback"
         settings = settings.model_copy(update={"correlation": settings.fallback})
         message = (
-            f"{len(history)} whole periods are too few to estimate dependence, so a "
-            f"{copula} copula "
-            f"with the correlation {settings.fallback:g} is assumed. Set dependence.correlation."
+            f"{len(history)} whole periods are too few to estimate dependence, so a {copula} "
+            f"copula with the correlation {settings.fallback:g} is assumed. Set "
+            "dependence.correlation."
         )
         flags += [Flag("correlation_assumed", message)] * (len(active) > 1)
     implied = None
@@ -114,19 +137,8 @@ def settle(
     values: dict[str, Any] = settings.model_dump() | {"history": history}
     matrix = None
     if "correlation" in PARAMETERS[copula]:
-        if settings.correlation == "estimate":
-            estimate = estimate_correlation(history[:, places], settings.minimum)
-            matrix, row["repair"] = np.eye(len(keys)), estimate.repair
-            matrix[np.ix_(places, places)] = estimate.matrix
-            row |= {
-                "source": "estimate",
-                "common_correlation": estimate.common,
-                "shrinkage": estimate.shrinkage,
-            }
-        elif settings.correlation == "frequency" and implied is not None:
-            (matrix, row["repair"]), row["source"] = repaired(implied), "frequency"
-        else:
-            matrix, row["repair"] = _given_matrix(settings, keys, active or keys)
+        matrix, about = _correlations(settings, keys, active, history[:, places], implied)
+        row |= about
         if len(active) > 1:
             values["correlation"] = _compact(matrix, places)
         elif not isinstance(settings.correlation, float) or settings.correlation < 0:

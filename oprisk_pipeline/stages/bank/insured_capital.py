@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from oprisk_pipeline.config.bank import InsurancePolicy
+from oprisk_pipeline.config.capital import InsurancePolicy
 from oprisk_pipeline.engine import Output, Run, Stage, Work
 from oprisk_pipeline.lda.aggregation import AnnualLoss
 from oprisk_pipeline.lda.insurance import Insured, Policy

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from oprisk_pipeline.basel.business_indicator import RISK_WEIGHT
-from oprisk_pipeline.config.bank import Capital
+from oprisk_pipeline.config.capital import Capital
 from oprisk_pipeline.engine import Output, Run, Stage, Work
 from oprisk_pipeline.errors import DataError
 from oprisk_pipeline.flags import Flag

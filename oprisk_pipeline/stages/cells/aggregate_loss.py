@@ -9,7 +9,7 @@ import pandas as pd
 
 from oprisk_pipeline import lda
 from oprisk_pipeline.config.cells import AggregationSettings
-from oprisk_pipeline.engine import CheckOutcome, Output, Run, Stage, Work
+from oprisk_pipeline.engine import Output, Run, Stage, Work
 from oprisk_pipeline.flags import Flag
 from oprisk_pipeline.ingest.window import Window
 from oprisk_pipeline.lda.aggregation import AnnualLoss
@@ -25,60 +25,30 @@ from oprisk_pipeline.stages.cells.cell_laws import (
     cell_scenarios,
     observed_annual_loss,
 )
+from oprisk_pipeline.stages.cells.cross_check import CHECKS, cross_check
 from oprisk_pipeline.stages.cells.frequency_fit import FREQUENCY_FIT
 from oprisk_pipeline.stages.cells.severity_fit import SEVERITY_FIT
 from oprisk_pipeline.stages.inputs.losses import all_cells, losses_of, window_of
 from oprisk_pipeline.stages.inputs.scenarios import SCENARIOS
 
-_CHECKS = {
-    "methods_agree": "An independent method gives each cell the same VaR, within their errors."
-}
-_APPROXIMATION_ALLOWED = 0.01
 _PLOTTED = np.concatenate(
     [np.linspace(0.999, 0.1, 30, endpoint=False), np.geomspace(0.1, 1e-6, 31)]
 )
 _EMPTY = Flag("empty_cell", "The cell has no losses, so its capital is zero. Consider a scenario.")
-
-
-def _cross_check(
-    cell: AnnualLoss, settings: AggregationSettings, level: float
-) -> tuple[Row, CheckOutcome]:
-    method: str = settings.cross_check
-    if method == "auto":
-        recursive = "monte_carlo" if cell.frequency.family == "empirical" else "panjer"
-        method = recursive if settings.method == "fft" else "fft"
-    # A recursion needs a unit for every loss to be precise, so a busy cell gets a rougher check.
-    loose = (
-        {"tolerance": 1e-3 * max(1, cell.frequency.mean / 1000)}
-        if method in ("panjer", "creditrisk_plus")
-        else {}
-    )
-    other = lda.compound(cell.frequency, cell.severity, method, **loose)
-    allowed = 0.0
-    for name, each in ((settings.method, cell), (method, other)):
-        approximate = name in ("single_loss", "oprisk_plus")
-        allowed += (
-            _APPROXIMATION_ALLOWED
-            if approximate
-            else each.var_error(level) * (4 if name == "monte_carlo" else 1)
-        )
-    gap = cell.var(level) / other.var(level) - 1 if other.var(level) else float(cell.var(level) > 0)
-    passed = abs(gap) <= allowed
-    message = (
-        f"{settings.method} and {method} differ by {gap:+.2%} on VaR, more than the "
-        f"{allowed:.2%} allowed."
-    )
-    row = {
-        "check_method": method,
-        "check_var": other.var(level),
-        "check_error": other.var_error(level),
-    }
-    return row, CheckOutcome("methods_agree", passed, "warn", "" if passed else message)
+_RARE = Flag("rare_losses", "A year with any loss is rarer than the level, so VaR is zero.")
 
 
 def _figures(cell: AnnualLoss, level: float) -> Row:
     tail = cell.tail(level)
     return {"level": level, "var": tail.var, "var_error": tail.var_error, "es": tail.es}
+
+
+def _against_the_mean(cell: AnnualLoss, level: float) -> Row:
+    bound = lda.lower_bound(cell, level)
+    row = {"lower_bound": bound.bound, "phi": bound.phi, "gamma": bound.gamma}
+    if var := cell.var(level):
+        row |= {"expected_share": cell.mean / var, "unexpected_share": 1 - cell.mean / var}
+    return row | {"unexpected_loss": cell.unexpected_loss(level)}
 
 
 def _evidence(
@@ -124,9 +94,9 @@ def aggregate(
             )
         cell = observed_annual_loss(observed, window, settings)
     else:
-        settings = (
-            settings.model_copy(update={"method": "fft"}) if observed is not None else settings
-        )
+        if observed is not None:
+            # OpRisk+ has no losses to put in bands.
+            settings = settings.model_copy(update={"method": "fft"})
         cell = by_method(frequency, severity, settings, seed, key)
     empty = cell.frequency.mean == 0
     laws = {"frequency": cell.frequency.spec, "severity": None if empty else cell.severity.spec}
@@ -136,28 +106,16 @@ def aggregate(
     flags, checks = [_EMPTY] if empty else list(cell.flags), []
     summary = {name: row[name] for name in (*laws, "expected_loss", "var", "var_error", "es")}
     if not empty and math.isfinite(cell.mean):
-        row |= {"unexpected_loss": cell.unexpected_loss(level)}
-        row |= (
-            {
-                "expected_share": cell.mean / row["var"],
-                "unexpected_share": 1 - cell.mean / row["var"],
-            }
-            if row["var"]
-            else {}
-        )
-        bound = lda.lower_bound(cell, level)
-        row |= {"lower_bound": bound.bound, "phi": bound.phi, "gamma": bound.gamma}
+        row |= _against_the_mean(cell, level)
     if settings.bounds:
         row["var_at_least"], row["var_at_most"] = Fft(cell.frequency, cell.severity).bounds(level)
     if not empty and settings.cross_check != "none":
-        compared, check = _cross_check(cell, settings, level)
+        compared, check = cross_check(cell, settings, level)
         row, checks = row | compared, [check]
     if isinstance(cell, MonteCarlo) and row["var"]:
         row["moment_checks"] = [asdict(check) for check in cell.moment_checks]
     if not empty and not row["var"]:
-        flags.append(
-            Flag("rare_losses", "A year with any loss is rarer than the level, so VaR is zero.")
-        )
+        flags.append(_RARE)
     rows = {tables.FIGURES: [row]}
     if not empty:
         rows[tables.LEVELS] = [_figures(cell, each) for each in sorted(set(levels))]
@@ -196,5 +154,5 @@ def _plan(run: Run, cell: str) -> Work:
 
 
 AGGREGATE_LOSS = Stage(
-    "cells", "1", tables.TABLES, _plan, (FREQUENCY_FIT, SEVERITY_FIT, SCENARIOS), all_cells, _CHECKS
+    "cells", "1", tables.TABLES, _plan, (FREQUENCY_FIT, SEVERITY_FIT, SCENARIOS), all_cells, CHECKS
 )

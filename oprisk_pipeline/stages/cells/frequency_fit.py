@@ -134,14 +134,9 @@ def frequency_inputs(run: Run, cell: str) -> Deferred:
     severity = run.result(SEVERITY_FIT, cell).row(severity_tables.FIT)
     credibility, external = settings.frequency.credibility, run.config.external
     outside = credibility.mean if credibility else None
-    if (
-        credibility
-        and outside is None
-        and external
-        and external.bank_years
-        and severity["external_events"]
-    ):
-        outside = severity["external_events"] / external.bank_years
+    events, bank_years = severity["external_events"], external and external.bank_years
+    if credibility and outside is None and events and bank_years:
+        outside = events / bank_years
     return Deferred.of(
         FrequencyInputs,
         settings=settings.frequency,

@@ -1,6 +1,5 @@
 """Fit each cell's severity."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -11,10 +10,9 @@ from oprisk_pipeline.flags import Flag
 from oprisk_pipeline.lda.external.bayes import Posterior
 from oprisk_pipeline.lda.external.evidence import CellSeverity, at_threshold, fit_cell
 from oprisk_pipeline.lda.fitting.fit import Recipe
-from oprisk_pipeline.lda.fitting.goodness import largest_chances, residuals
-from oprisk_pipeline.lda.laws import Severity
 from oprisk_pipeline.lda.streams import random_stream
 from oprisk_pipeline.resources.tables import Row
+from oprisk_pipeline.stages.cells.severity_flags import severity_flags
 from oprisk_pipeline.stages.cells.severity_inputs import SeverityInputs, severity_inputs
 from oprisk_pipeline.stages.cells.severity_tables import (
     FIT,
@@ -27,8 +25,6 @@ from oprisk_pipeline.stages.inputs.external_losses import EXTERNAL_LOSSES
 from oprisk_pipeline.stages.inputs.losses import LOSSES, all_cells
 
 _POSTERIOR_DRAWS = 200
-# Ten years of a tail of index 1 put the 99.9% loss at about a hundred times their largest.
-_FARTHEST_REACH = 1000
 _CHECKS = {
     "posterior_converged": "The grid of a Bayesian severity holds its posterior and resolves it."
 }
@@ -49,50 +45,6 @@ def _internal_only(inputs: SeverityInputs) -> Row | None:
         return fit_inputs(alone).law.spec
     except lda.FitError:
         return None
-
-
-def _findings(inputs: SeverityInputs, law: Severity) -> Iterator[Flag]:
-    own, losses = inputs.sample(None), len(inputs.own)
-    if inputs.borrows:
-        source = "the whole bank" if inputs.pool_name == "bank" else f"all {inputs.pool_name} cells"
-        message = f"With {losses} losses of its own, the cell borrows its severity from {source}."
-        yield Flag("thin_cell", message)
-    elif (
-        not inputs.settings.law and inputs.external is None and losses < inputs.settings.min_losses
-    ):
-        yield Flag(
-            "few_losses",
-            f"The severity rests on {losses} losses. Add external losses or scenarios.",
-        )
-    if records := int((inputs.own["count"] > 1).sum()):
-        share = inputs.own["count"][inputs.own["count"] > 1].sum() / inputs.own["count"].sum()
-        role = (
-            "enter the fit as sums"
-            if inputs.use_records
-            else "count in the frequency only, in full"
-        )
-        yield Flag(
-            "aggregated_records",
-            f"{records:,} aggregated records hold {share:.1%} of the losses; they {role}.",
-        )
-    if len(own.amounts):
-        chance = largest_chances(np.sort(residuals(law, own.amounts, own.thresholds))).min()
-        if chance < 1e-3:
-            message = (
-                "The cell's largest losses are more than the law allows for (odds under 1 in "
-                "1,000), so its VaR is probably too low. Try a heavier tail."
-            )
-            yield Flag("tail_too_light", message)
-    if not inputs.settings.law:
-        samples = (sample for sample in (inputs.internal, inputs.outside) if sample and sample.size)
-        largest = max((sample.typical.max() for sample in samples), default=np.inf)
-        reach = float(law.isf(min((1 - inputs.level) / inputs.rate, 1))) / largest
-        if reach > _FARTHEST_REACH:
-            message = (
-                f"VaR is set by a loss {float(f'{reach:.2g}'):,.0f} times the largest that was "
-                "seen. If none so large is possible, set severity.cap."
-            )
-            yield Flag("far_beyond_data", message)
 
 
 def _posterior(
@@ -120,12 +72,12 @@ def _posterior(
 def fit(inputs: SeverityInputs | None, seed: int | None, key: str) -> Output:
     if inputs is None:
         return Output({FIT: [{"source": "none"}]}, {"severity": None})
-    own = inputs.sample(None)
+    own = inputs.own_sample
     if given := inputs.settings.law:
         law = lda.severity_law(given)
         row = {"family": given["family"], "spec": given, "source": "given", "seen_spec": given}
         rows = {FIT: [row], **diagnostic_rows(law, own, inputs.own)}
-        return Output(rows, {"severity": given}, list(_findings(inputs, law)))
+        return Output(rows, {"severity": given}, severity_flags(inputs, law))
     cell = fit_inputs(inputs)
     method = inputs.use.method if inputs.use else "bayesian" if cell.posterior else None
     row = {
@@ -148,7 +100,7 @@ def fit(inputs: SeverityInputs | None, seed: int | None, key: str) -> Output:
     if cell.posterior:
         posterior, check = _posterior(cell, cell.posterior, seed or 0, key)
         rows[POSTERIOR], checks = [posterior], [check]
-    flags = [*cell.fit.flags, *_findings(inputs, cell.seen)]
+    flags = [*cell.fit.flags, *severity_flags(inputs, cell.seen)]
     if inputs.settings.include_below_threshold and cell.law == cell.seen and inputs.threshold:
         message = (
             "This law starts at the threshold, so it adds no losses below it. Choose "

@@ -1,6 +1,7 @@
 """Which losses a cell's severity is fitted to: its own, a pool's, and external ones."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -36,24 +37,25 @@ class SeverityInputs:
     level: float
     use_records: bool
 
-    def sample(self, losses: pd.DataFrame | None) -> Sample:
-        rows = self.own if losses is None else losses
-        rows = rows if self.use_records else rows[rows["count"] == 1]
+    def _sample(self, losses: pd.DataFrame) -> Sample:
+        rows = losses if self.use_records else losses[losses["count"] == 1]
         if rows.empty:
             return sample_of([], self.threshold)
         return sample_of(rows["amount"], rows["threshold"], rows["count"])
 
-    @property
-    def internal(self) -> Sample:
-        return self.sample(self.pool if self.borrows else None)
+    @cached_property
+    def own_sample(self) -> Sample:
+        return self._sample(self.own)
 
-    @property
+    @cached_property
+    def internal(self) -> Sample:
+        return self._sample(self.pool) if self.borrows else self.own_sample
+
+    @cached_property
     def outside(self) -> Sample | None:
-        return (
-            None
-            if self.external is None
-            else sample_of(self.external["amount"], self.external["threshold"])
-        )
+        if self.external is None:
+            return None
+        return sample_of(self.external["amount"], self.external["threshold"])
 
     @property
     def plan(self) -> Plan:
@@ -84,9 +86,8 @@ class SeverityInputs:
 def _is_enough(facts: list[Row], least: int, use_records: bool) -> bool:
     usable = sum(each["losses" if use_records else "single_losses"] for each in facts)
     records = usable - sum(each["single_losses"] for each in facts)
-    return usable >= least and records + sum(each["distinct_amounts"] for each in facts) >= min(
-        _LEAST_DISTINCT, least
-    )
+    distinct = records + sum(each["distinct_amounts"] for each in facts)
+    return usable >= least and distinct >= min(_LEAST_DISTINCT, least)
 
 
 def _pool(
@@ -99,11 +100,8 @@ def _pool(
     kin = [key for key, each in facts.items() if event_type and each["event_type"] == event_type]
     if _is_enough([facts[key] for key in kin], least, use_records):
         return event_type, kin
-    return (
-        ("bank", list(facts))
-        if any(facts[key]["losses"] for key in facts if key != cell)
-        else (None, [])
-    )
+    others_have_losses = any(facts[key]["losses"] for key in facts if key != cell)
+    return ("bank", list(facts)) if others_have_losses else (None, [])
 
 
 def severity_inputs(run: Run, cell: str) -> Deferred | None:
@@ -123,8 +121,7 @@ def severity_inputs(run: Run, cell: str) -> Deferred | None:
         "own": losses_of(run, [cell]),
         "pool": losses_of(run, members) if members else None,
         "pool_name": pool_name,
-        "borrows": bool(members)
-        and own["losses"] + count < max(severity.min_losses, own["losses"] + 1),
+        "borrows": bool(members) and (not count or own["losses"] + count < severity.min_losses),
         "external": external,
         "use": settings.external if external else None,
         "truncation": config.external.truncation if external and config.external else None,

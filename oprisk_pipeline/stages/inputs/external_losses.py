@@ -17,8 +17,13 @@ from oprisk_pipeline.ingest.money import Money
 from oprisk_pipeline.ingest.table import File
 from oprisk_pipeline.resources.tables import Table
 from oprisk_pipeline.stages.inputs import raw_losses
+from oprisk_pipeline.stages.inputs.input_rows import (
+    FATE,
+    RAW_COLUMNS,
+    stored_rows,
+)
 from oprisk_pipeline.stages.inputs.losses import sample_digest, split_by_cell
-from oprisk_pipeline.stages.inputs.raw_losses import FATE, RAW_COLUMNS, RAW_LOSSES, stored_rows
+from oprisk_pipeline.stages.inputs.raw_losses import RAW_LOSSES
 
 ROWS = Table(
     "external_losses",

@@ -9,7 +9,12 @@ from oprisk_pipeline.engine import Output, Run, Stage, Work
 from oprisk_pipeline.ingest.income import read_income
 from oprisk_pipeline.ingest.table import File
 from oprisk_pipeline.resources.tables import Table
-from oprisk_pipeline.stages.inputs.raw_losses import FATE, PLACE, RAW_LOSSES, gated_output
+from oprisk_pipeline.stages.inputs.input_rows import (
+    FATE,
+    PLACE,
+    gated_output,
+)
+from oprisk_pipeline.stages.inputs.raw_losses import RAW_LOSSES
 
 ROWS = Table(
     "income",

@@ -14,7 +14,10 @@ from oprisk_pipeline.ingest.events import sum_postings
 from oprisk_pipeline.ingest.window import Window
 from oprisk_pipeline.resources.tables import Row, Table
 from oprisk_pipeline.stages.inputs import raw_losses
-from oprisk_pipeline.stages.inputs.raw_losses import LOSS_COLUMNS, RAW_LOSSES
+from oprisk_pipeline.stages.inputs.input_rows import (
+    LOSS_COLUMNS,
+)
+from oprisk_pipeline.stages.inputs.raw_losses import RAW_LOSSES
 
 EVENTS = Table(
     "losses",

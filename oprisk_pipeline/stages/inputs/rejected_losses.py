@@ -5,7 +5,11 @@ import pandas as pd
 from oprisk_pipeline.engine import Output, Run, Stage, Work
 from oprisk_pipeline.resources.tables import Table
 from oprisk_pipeline.stages.inputs import raw_losses
-from oprisk_pipeline.stages.inputs.raw_losses import FATE, PLACE, RAW_LOSSES
+from oprisk_pipeline.stages.inputs.input_rows import (
+    FATE,
+    PLACE,
+)
+from oprisk_pipeline.stages.inputs.raw_losses import RAW_LOSSES
 
 ROWS = Table(
     "rejected_losses",

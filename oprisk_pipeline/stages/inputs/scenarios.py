@@ -10,13 +10,12 @@ from oprisk_pipeline.ingest.cells import CellScheme
 from oprisk_pipeline.ingest.scenarios import read_scenarios
 from oprisk_pipeline.ingest.table import File
 from oprisk_pipeline.resources.tables import Table
-from oprisk_pipeline.stages.inputs.raw_losses import (
+from oprisk_pipeline.stages.inputs.input_rows import (
     FATE,
     PLACE,
-    RAW_LOSSES,
     gated_output,
-    scheme_of,
 )
+from oprisk_pipeline.stages.inputs.raw_losses import RAW_LOSSES, scheme_of
 
 ROWS = Table(
     "scenarios",

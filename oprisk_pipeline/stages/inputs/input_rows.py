@@ -1,0 +1,50 @@
+"""How the rows of any input file are stored, with their place and their fate."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from oprisk_pipeline.engine import CheckOutcome, Output
+from oprisk_pipeline.resources.tables import Table
+
+if TYPE_CHECKING:
+    from oprisk_pipeline.expectations.gate import Gate
+
+PLACE = {"file": "VARCHAR: the source file", "row": "BIGINT: its row, as a spreadsheet numbers it"}
+LOSS_COLUMNS = PLACE | {
+    "id": "VARCHAR: the row's own id",
+    "event_id": "VARCHAR: the event that it is a posting of",
+    "date": "DATE: the date that counts",
+    "cell": "VARCHAR: the cell",
+    "business_line": "VARCHAR: the line's key",
+    "event_type": "VARCHAR: the event type's key",
+    "amount": "DOUBLE: the gross loss, in the reporting currency and prices",
+    "count": "DOUBLE: the number of losses in the amount",
+    "threshold": "DOUBLE: the threshold that it was collected under",
+    "insurance_recovery": "DOUBLE: recovered from insurers",
+    "other_recovery": "DOUBLE: recovered otherwise",
+}
+FATE = {
+    "rule": "VARCHAR: the rule that set it aside",
+    "reason": "VARCHAR: why it was set aside",
+    "original": "VARCHAR: its cells as they were written",
+}
+RAW_COLUMNS = LOSS_COLUMNS | {
+    "currency": "VARCHAR: the currency that it was written in",
+    "factor": "DOUBLE: the exchange rate times the price adjustment",
+    "status": "VARCHAR: used, below_threshold, outside_window, excluded or rejected",
+}
+
+
+def stored_rows(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """The table's columns, with blank text as NULL."""
+    text = [name for name, kind in table.types.items() if kind == "VARCHAR"]
+    return rows[list(table.types)].assign(
+        **{name: rows[name].mask(rows[name] == "") for name in text}
+    )
+
+
+def gated_output(gate: "Gate", table: Table) -> Output:
+    notes = [note for source in gate.tables.values() for note in source.notes]
+    checks = [CheckOutcome(**outcome) for outcome in gate.outcomes.values()]
+    return Output({table: stored_rows(gate.rows, table)}, flags=notes, checks=checks)
