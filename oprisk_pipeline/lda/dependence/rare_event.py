@@ -19,6 +19,8 @@ from oprisk_pipeline.lda.streams import random_stream
 _FIRST_BATCHES, _MOST_BATCHES = 24, 6000
 _LONGEST_STRIDE = 16
 _ROUGH = 3e-3
+# The error is itself an estimate. Stopping short of the tolerance keeps a lucky low one honest.
+_MARGIN = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +66,13 @@ class RareEvent:
                 if abs(math.log(found.var / amount)) < 1.5 * band + 2 * found.var_error:
                     break
                 amount = found.var
-            # Further batches only sharpen the quantile, at less than half the cost. The first
-            # round must pass with a margin, so that a lucky low error does not end the run.
-            amount, error, goal = found.var, found.var_error, 0.8 * tolerance
+            # Further batches only sharpen the quantile, at less than half the cost.
+            amount, error, goal = found.var, found.var_error, _MARGIN * tolerance
             while error > goal and len(misses) < _MOST_BATCHES:
-                wanted = math.ceil(len(misses) * min(1.15 * (error / tolerance) ** 2, 8))
+                wanted = math.ceil(len(misses) * min(1.15 * (error / goal) ** 2, 8))
                 more = range(len(misses), min(max(wanted, len(misses) + 8), _MOST_BATCHES))
                 chances = list(pool.map(partial(self._chance, tilt, amount), more))
-                misses, goal = np.append(misses, np.array(chances) / survival), tolerance
+                misses = np.append(misses, np.array(chances) / survival)
                 error = float(misses.std(ddof=1)) / math.sqrt(len(misses)) / slope
         return replace(found, var=amount * float(misses.mean()) ** (1 / slope), var_error=error)
 

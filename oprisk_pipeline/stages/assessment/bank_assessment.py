@@ -195,4 +195,4 @@ def _plan(run: Run, _cell: str) -> Work:
 
 
 _TABLES = (tables.BANK_INTERVALS, tables.EXCEEDANCES, tables.BY_DATE, tables.WHAT_IFS)
-BANK_ASSESSMENT = Stage("assessment", "1", _TABLES, _plan, (CELL_ASSESSMENT, BANK_CAPITAL))
+BANK_ASSESSMENT = Stage("assessment", "2", _TABLES, _plan, (CELL_ASSESSMENT, BANK_CAPITAL))

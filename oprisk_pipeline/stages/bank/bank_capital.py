@@ -158,5 +158,5 @@ def _plan(run: Run, _cell: str) -> Work:
 
 
 BANK_CAPITAL = Stage(
-    "bank", "1", (TOTAL, CONTRIBUTIONS, SENSITIVITY), _plan, (AGGREGATE_LOSS, DEPENDENCE)
+    "bank", "2", (TOTAL, CONTRIBUTIONS, SENSITIVITY), _plan, (AGGREGATE_LOSS, DEPENDENCE)
 )
