@@ -77,6 +77,10 @@ class _Side:
     def settings(self) -> dict[str, Any]:
         return stored_config(self.run)
 
+    @property
+    def methods(self) -> list[set[str]]:
+        return [{each.version for each in self.run.results(s).values()} for s in FROM_INPUTS]
+
     def part(self, names: tuple[str, ...]) -> Any:
         files = [
             (row["role"], row["name"], row["sha256"])
@@ -114,7 +118,7 @@ def _by_cell(before: _State, after: _State) -> list[Row]:
 
 def _mixed(old: _Side, new: _Side, taken: Sequence[str], root: Path) -> tuple[Row, Inputs]:
     """The first run's settings and inputs, with the second's for the steps taken."""
-    names = [name for step in taken for name in _STEPS[step]]
+    names = [name for step in taken for name in _STEPS.get(step, ())]
     before, after = archived_inputs(old.run, root), archived_inputs(new.run, root)
     inputs = {role: files for role, files in before.items() if role not in names}
     inputs |= {role: files for role, files in after.items() if role in names}
@@ -124,9 +128,11 @@ def _mixed(old: _Side, new: _Side, taken: Sequence[str], root: Path) -> tuple[Ro
 def _steps(old: _Side, new: _Side, root: Path, progress: Progress) -> Iterator[Row]:
     """A mix that cannot run, because the runs' cells differ for instance, joins the next step."""
     differing = [step for step, names in _STEPS.items() if old.part(names) != new.part(names)]
+    if old.methods != new.methods or not differing:
+        differing.insert(0, "versions")
     state, pending = _state_of(old.run), []
     with scratch_runs(progress) as start:
-        for count, step in enumerate(differing or ["versions"], start=1):
+        for count, step in enumerate(differing, start=1):
             pending.append(step)
             following = _state_of(new.run)
             if count < len(differing):
@@ -155,7 +161,8 @@ def _changed_rows(first: StoredRun, second: StoredRun) -> dict[str, list[Row]]:
 def diff(first: StoredRun, second: StoredRun, root: Path, progress: Progress) -> dict[str, Any]:
     """Move from the first run to the second: data, then settings, dependence and income.
 
-    The mixes in between are computed from the archive.
+    The mixes in between are computed from the archive. A change of method between releases comes
+    before all four.
     """
     old, new = _Side(first), _Side(second)
     return {

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from oprisk_pipeline.config import Config, Project
+from oprisk_pipeline.config import Project
+from oprisk_pipeline.config.project import validate
 from oprisk_pipeline.engine import Run, Stage
 from oprisk_pipeline.engine.ledger import StoredRun, versions
 from oprisk_pipeline.errors import DataError
@@ -52,7 +53,7 @@ def scratch_runs(
     ):
 
         def start(settings: Mapping[str, Any], inputs: Inputs, stages: Sequence[Stage]) -> Run:
-            project = Project(Path(folder), Config.model_validate(settings))
+            project = Project(Path(folder), validate(dict(settings), name="the stored run"))
             run = Run("scratch", project, warehouse, compute, progress, dict(inputs))
             for stage in stages:
                 run.materialize(stage)

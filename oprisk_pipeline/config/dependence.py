@@ -1,8 +1,9 @@
 """Settings of how the cells are joined."""
 
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from oprisk_pipeline.config.section import (
     NonNegative,
@@ -43,7 +44,7 @@ class Dependence(Section):
     variance: NonNegative = 0.1
     """The variance of the gamma factor on all cells' frequencies."""
     tolerance: float = Field(1e-3, ge=1e-5, lt=1)
-    """The relative standard error at which a simulated total stops."""
+    """The largest relative standard error of a simulated total."""
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -54,3 +55,11 @@ class Dependence(Section):
         if self.correlation == "frequency" and self.frequency_correlation is None:
             raise SettingError(("correlation",), "this needs frequency_correlation")
         return self
+
+    @field_validator("order")
+    @classmethod
+    def _each_once(cls, order: list[str] | None) -> list[str] | None:
+        for cell, times in Counter(order).items():
+            if times > 1:
+                raise ValueError(f"{cell} is listed twice")
+        return order

@@ -67,6 +67,7 @@ INCOME_RULES = {
     "income_lines_known": Rule("The business line is known.", "block"),
     "income_not_repeated": Rule("No year and line appear twice.", "block", _ANY),
     "income_three_years": Rule("The last three years are all there.", "block", _WHOLE_SET),
+    "income_lines_complete": Rule("A line has income in each of those years.", "warn", _WHOLE_SET),
 }
 SCENARIO_RULES = {
     "scenario_readable": Rule(

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from oprisk_pipeline.config.assessment import Assessment
 from oprisk_pipeline.config.capital import Basel3, Capital, Ima, InsurancePolicy, Scorecard
@@ -14,7 +14,7 @@ from oprisk_pipeline.config.expectations import Expectations
 from oprisk_pipeline.config.inputs import Cells, Income, Labels, Losses, PriceIndex, Rates, Source
 from oprisk_pipeline.config.outside import External, Scenarios
 from oprisk_pipeline.config.platform import ComputeSettings, Schedule, Sensor
-from oprisk_pipeline.config.section import Section
+from oprisk_pipeline.config.section import Section, SettingError
 
 _USES: dict[str, type[Section]] = {"external": ExternalUse, "scenarios": ScenarioUse}
 
@@ -32,7 +32,7 @@ class Config(CellSettings):
     name: str | None = None
     """The entity's name, for the report."""
     currency: str | None = Field(None, pattern="^[A-Z]{3}$")
-    """The reporting currency's code. Taken from the losses if they name just one."""
+    """The reporting currency's code. Needed with `rates`; else taken from the losses."""
     as_of: date | None = None
     """The valuation date: later losses and income are left out."""
     losses: Losses
@@ -68,6 +68,12 @@ class Config(CellSettings):
     schedule: Schedule = Field(default_factory=Schedule)
     sensor: Sensor = Field(default_factory=Sensor)
     compute: ComputeSettings = Field(default_factory=ComputeSettings)
+
+    @model_validator(mode="after")
+    def _rates_lead_somewhere(self) -> Self:
+        if self.rates and not self.currency:
+            raise SettingError(("rates",), "set currency too: the one that these rates convert to")
+        return self
 
     @classmethod
     def section(cls, name: str) -> type[Section]:

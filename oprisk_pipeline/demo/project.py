@@ -5,9 +5,11 @@ from pathlib import Path
 from oprisk_pipeline.config.project import CONFIG_NAME
 from oprisk_pipeline.demo import bank
 from oprisk_pipeline.errors import ConfigError
+from oprisk_pipeline.resources.archive import hash_file
+from oprisk_pipeline.resources.files import STATE
 
-_HEADING = "# A synthetic bank, written by `oprisk demo`. None of its data are real.\n"
 _SETTINGS = """\
+# A synthetic bank, written by `oprisk demo`. None of its data are real.
 name: Synthetic demo bank
 currency: EUR
 losses:
@@ -37,22 +39,24 @@ assessment:
 
 
 def write_demo(folder: Path, losses: int, seed: int) -> None:
-    config = folder / CONFIG_NAME
+    """An earlier demo in the folder is replaced, unless any of its files has been edited."""
     tables = {
         "losses.csv": bank.draw_losses(losses, seed),
         "income.csv": bank.draw_income(losses, seed),
         "external.csv": bank.draw_external(losses, seed),
         "scenarios.csv": bank.scenarios(),
     }
-    is_demo = config.is_file() and config.read_bytes().startswith(_HEADING.encode())
-    for name in (CONFIG_NAME, *tables):
-        if (folder / name).exists() and not is_demo:
+    files, record = [folder / name for name in (CONFIG_NAME, *tables)], folder / STATE / "demo"
+    written = record.read_text("utf-8").split() if record.is_file() else []
+    for file in files:
+        if file.exists() and hash_file(file) not in written:
             raise ConfigError(
-                f"{folder / name} exists and is not the demo's; choose another folder"
+                f"{file} exists and is not as the demo wrote it; choose another folder, or run "
+                f"the project that is there with `oprisk run {folder}`"
             )
-    folder.mkdir(parents=True, exist_ok=True)
-    config.write_bytes(
-        (_HEADING + _SETTINGS.format(threshold=bank.THRESHOLD, indicator=losses * 200_000)).encode()
-    )
+    record.parent.mkdir(parents=True, exist_ok=True)
+    settings = _SETTINGS.format(threshold=bank.THRESHOLD, indicator=losses * 200_000)
+    (folder / CONFIG_NAME).write_bytes(settings.encode())
     for name, table in tables.items():
         table.to_csv(folder / name, index=False, lineterminator="\n")
+    record.write_text("\n".join(map(hash_file, files)), "utf-8")

@@ -11,6 +11,12 @@ from oprisk_pipeline.expectations.gate import Gate, RowRule
 from oprisk_pipeline.ingest.table import SourceTable
 
 
+def _sums_other_rows(rows: pd.DataFrame) -> pd.Series:
+    """The bank's income as a whole, in a year that another file gives by line."""
+    whole = rows["business_line"] == "bank"
+    return whole & rows["year"].isin(rows["year"][~whole])
+
+
 def screen_income(
     rows: pd.DataFrame,
     tables: Mapping[str, SourceTable],
@@ -24,7 +30,7 @@ def screen_income(
         {
             "income": rows["gross_income"].where(rows["year"].notna()),
             "business_line": rows["business_line"].replace("", None),
-            "is_new": ~rows.duplicated(["year", "business_line"]),
+            "is_new": ~rows.duplicated(["year", "business_line"]) & ~_sums_other_rows(rows),
         }
     )
     present = gxe.ExpectColumnValuesToNotBeNull
@@ -47,4 +53,12 @@ def screen_income(
     three = gxe.ExpectColumnUniqueValueCountToBeBetween(column="year", min_value=3)
     problem = f"{next(iter(tables))} must give income for three consecutive years"
     gate.apply(rows.loc[gate.used, ["year"]], {"income_three_years": RowRule(three, None, problem)})
+    used = rows[gate.used]
+    complete = used.groupby("business_line")["year"].transform("nunique") == used["year"].nunique()
+    rule = RowRule(
+        gxe.ExpectColumnValuesToBeInSet(column="complete", value_set=[True]),
+        "business_line",
+        "is missing from one of the last three years, where it counts as zero",
+    )
+    gate.apply(complete.to_frame("complete"), {"income_lines_complete": rule})
     return gate

@@ -50,7 +50,9 @@ def amounts_in(currency: str | None, table: SourceTable, role: str) -> pd.Series
     return (numbers.values * table.layout.source.unit).mask(table.overlong)
 
 
-def _dated_values(files: Sequence[File], layout: Layout, role: str) -> pd.DataFrame:
+def _dated_values(
+    files: Sequence[File], layout: Layout, role: str, base: str | None = None
+) -> pd.DataFrame:
     tables, frames = [read_table(file, layout) for file in files], []
     require_rows(tables)
     for table in tables:
@@ -59,6 +61,8 @@ def _dated_values(files: Sequence[File], layout: Layout, role: str) -> pd.DataFr
         dates = table.dates("date").values
         table.require(dates.notna() | ~table.filled("date"), "date", "is not a date")
         keys = table.text("currency").str.upper()
+        problem = f"is not 1 for {base}, so these rates convert to another currency"
+        table.require((keys != base) | (values == 1), role, problem)
         frames.append(pd.DataFrame({"key": keys, "date": dates.fillna(_ALWAYS), "value": values}))
         repeated = pd.concat(frames).duplicated(["key", "date"]).iloc[-len(values) :]
         table.require(~repeated, role, f"is a second {role} for the same date")
@@ -97,7 +101,8 @@ class Money:
         factors = np.where(rows["currency"].isin(["", reporting]), 1.0, np.nan)
         if self.rates:
             layout = Layout("rates", self.rates, [["currency"], ["rate"]])
-            for code, table in _dated_values(self.rate_files, layout, "rate").groupby("key"):
+            rates = _dated_values(self.rate_files, layout, "rate", reporting)
+            for code, table in rates.groupby("key"):
                 matches = (rows["currency"] == code).to_numpy() & (code != reporting)
                 factors[matches] = _in_force(table, rows["date"][matches])
         return factors

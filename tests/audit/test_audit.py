@@ -4,6 +4,7 @@ import shutil
 import duckdb
 import pytest
 
+from oprisk_pipeline.stages.bank import regulatory_capital
 from tests.helpers import (
     cell_of,
     figures,
@@ -142,3 +143,17 @@ def test_verify_checks_the_archive_and_a_kept_head(cli, history, tmp_path):
     audit(cli, copy, "verify", "--head", "0" * 64, status=1)
     next((copy / ".oprisk/inputs").iterdir()).write_text("other content")
     assert "archived copy" in cli("verify", "--project", copy, status=1).stderr
+
+
+def test_a_change_of_method_is_not_blamed_on_a_setting(cli, tmp_path, monkeypatch):
+    write_project(tmp_path, cells="bank")
+    before = run(tmp_path)["regulatory"]["capital"]
+    # As a later release would: another result from the same arguments, under a new version.
+    monkeypatch.setattr(regulatory_capital, "_measured", lambda var, *_: 2 * var)
+    monkeypatch.setitem(vars(regulatory_capital.REGULATORY_CAPITAL), "version", "later")
+    run(tmp_path, {"capital.floor.share": 0.5})
+    steps = json.loads(cli("diff", "--project", tmp_path, "--json").stdout)["steps"]
+    assert [(step["step"], step["change"]) for step in steps] == [
+        ("versions", before),
+        ("settings", 0),
+    ]

@@ -88,6 +88,16 @@ def test_the_demo_runs_and_a_second_run_computes_nothing(cli, tmp_path):
         assert lda.compound(cell["frequency"], cell["severity"]).var(0.999) == cell["var"]
 
 
+def test_the_demo_replaces_itself_but_no_edited_file(cli, tmp_path):
+    for losses in (200, 300):
+        cli("demo", tmp_path, "--losses", losses, "--no-run")
+    mine = (tmp_path / "losses.csv").read_text().replace("SYNTHETIC-1,", "MINE-1,")
+    assert mine.count("\n") == 301
+    (tmp_path / "losses.csv").write_text(mine)
+    assert "losses.csv exists" in cli("demo", tmp_path, "--no-run", status=2).stderr
+    assert (tmp_path / "losses.csv").read_text() == mine
+
+
 def test_bad_input_gives_one_message_and_leaves_earlier_results(cli, tmp_path):
     write_project(tmp_path, cells="bank")
     cli("run", tmp_path)

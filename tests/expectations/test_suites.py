@@ -161,6 +161,7 @@ def test_an_expectation_that_cannot_run_is_an_error_not_a_pass(tmp_path):
         ("2021,RB,5\n2022,RB,5\n2023,RB,5\n2023,Mining,5", ["income_lines_known"]),
         ("2021,RB,5\n2022,RB,5\n2023,RB,5\n2023,BL3,6", ["income_not_repeated"]),
         ("2021,RB,5\n2022,RB,5\n2023,RB,5\n2023,CF,lots", ["income_readable"]),
+        ("2021,RB,5\n2022,RB,5\n2023,RB,5\n2021,CF,5\n2023,CF,5", ["income_lines_complete"]),
     ],
 )
 def test_income(tmp_path, rows, failures):
@@ -170,3 +171,13 @@ def test_income(tmp_path, rows, failures):
     gate = screen_income(*read, config.expectations, None)
     assert [name for name, each in gate.outcomes.items() if not each["passed"]] == failures
     assert gate.rows["year"][gate.used].min() >= 2021
+
+
+def test_the_banks_income_is_not_added_to_that_of_its_lines(tmp_path):
+    (tmp_path / "a").write_text("Year,Line,Gross income\n2021,RB,5\n2022,RB,5\n2023,RB,5")
+    (tmp_path / "b").write_text("Year,Gross income\n2023,5")
+    config = validate({"losses": "x", "income": ["a", "b"]})
+    files = [(name, tmp_path / name) for name in "ab"]
+    read = read_income(files, config.income, config.labels, None)
+    gate = screen_income(*read, config.expectations, None)
+    assert gate.outcomes["income_not_repeated"]["message"].startswith("b, row 2")

@@ -245,6 +245,15 @@ def test_rates_and_prices_move_amounts_and_thresholds(tmp_path):
     assert np.isnan(rows["factor"][3])
 
 
+def test_rates_that_convert_to_another_currency_are_refused(tmp_path):
+    (tmp_path / "rates.csv").write_text("currency,rate\nEUR,1\nUSD,0.9\nGBP,1.2")
+    text = "date,loss\n2020-06-13,USD 100\n2020-06-13,GBP 100"
+    rows = read_text(tmp_path, text, currency="EUR", rates="rates.csv").rows
+    assert rows["amount"].tolist() == pytest.approx([90, 120])
+    with pytest.raises(DataError, match=r'row 3, column "rate": "0\.9" is not 1 for USD'):
+        read_text(tmp_path, text, currency="USD", rates="rates.csv")
+
+
 def test_thresholds_by_row_source_line_and_period(tmp_path):
     text = (
         "date,loss,line,source,threshold\n2020-01-13,99,BL1,a,\n2020-01-13,99,BL2,a,\n"

@@ -52,6 +52,14 @@ def test_the_summarys_specs_rebuild_the_total_and_the_allocation_adds_up(folder,
     )
 
 
+def test_income_in_another_unit_than_the_losses_is_flagged(folder):
+    flagged = [
+        "income_out_of_scale" in run(folder, {"income.unit": unit})["flags"]
+        for unit in (0.1, 100, 1e6)
+    ]
+    assert flagged == [True, False, True]
+
+
 def test_too_little_history_and_invalid_matrices(folder):
     short = run(folder, {"dependence.period": "year"})
     assert (

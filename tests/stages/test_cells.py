@@ -34,6 +34,13 @@ def test_every_method_can_be_set_for_one_cell_and_is_cross_checked(tmp_path):
     ) == [(True,)]
 
 
+def test_oprisk_plus_does_not_displace_a_given_law(tmp_path):
+    law = {"family": "lognormal", "mu": 9, "sigma": 2}
+    project = write_project(tmp_path, cells="bank", aggregation="oprisk_plus", severity=law)
+    cell = cell_of(run(project))
+    assert cell["var"] == lda.compound(cell["frequency"], law).var(0.999)
+
+
 def test_thin_constant_and_expert_cells(tmp_path):
     losses = synthetic_losses(
         {("retail", "EF"): 300, ("same", "EF"): 30, ("expert", "EF"): 2, ("two", "EF"): 2}

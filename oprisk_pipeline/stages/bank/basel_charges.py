@@ -30,6 +30,7 @@ CHARGES = Table(
     },
 )
 Incomes = Sequence[tuple[int, str, float]]
+_LEAST_LOSS_SHARE = 1e-5
 
 
 def _on_income(incomes: Incomes, betas: Mapping[str, float]) -> list[Row]:
@@ -63,6 +64,19 @@ def _on_income(incomes: Incomes, betas: Mapping[str, float]) -> list[Row]:
             "details": years,
         },
     ]
+
+
+def _scale_flags(incomes: Incomes, yearly_loss: float) -> list[Flag]:
+    """An income file in thousands beside losses in units would void the floor unnoticed."""
+    years = len({year for year, _, _ in incomes})
+    income = math.fsum(abs(amount) for _, _, amount in incomes) / (years or 1)
+    if not incomes or _LEAST_LOSS_SHARE * income <= yearly_loss <= income:
+        return []
+    message = (
+        f"Losses are {yearly_loss:,.0f} a year and gross income {income:,.0f}. If the files differ "
+        "in their unit, the Basel charges and the floor are wrong: set income.unit or losses.unit."
+    )
+    return [Flag("income_out_of_scale", message)]
 
 
 def _basel3(
@@ -118,6 +132,7 @@ def _basel3(
 
 def charge(
     incomes: Incomes,
+    yearly_loss: float,
     betas: Mapping[str, float],
     settings: Basel3 | None,
     losses: pd.DataFrame | None,
@@ -142,7 +157,7 @@ def charge(
             {"charge": math.fsum(parts.values()), "note": note, "details": parts} if parts else None
         )
         rows.append({"approach": approach} | (given or {"note": f"needs the setting {approach}"}))
-    return Output({CHARGES: rows}, flags=flags)
+    return Output({CHARGES: rows}, flags=[*_scale_flags(incomes, yearly_loss), *flags])
 
 
 def _ima_charges(run: Run) -> dict[str, float] | None:
@@ -162,9 +177,11 @@ def _plan(run: Run, _cell: str) -> Work:
     config = run.config
     used = (row for row in run.result(INCOME).rows(income.ROWS) if row["status"] == "used")
     columns = "date, amount, threshold, insurance_recovery, other_recovery"
+    total = math.fsum(facts["total_amount"] for facts in cell_facts(run).values())
     return Work(
         charge,
         incomes=sorted((row["year"], row["business_line"], row["gross_income"]) for row in used),
+        yearly_loss=total / window_of(run).identity["years"],
         betas=config.capital.betas,
         settings=config.basel3,
         losses=run.result(LOSSES).deferred(EVENTS, columns) if config.basel3 else None,

@@ -129,7 +129,11 @@ def aggregate(
 
 
 def _plan(run: Run, cell: str) -> Work:
-    config, settings = run.config, run.config.for_cell(cell).aggregation
+    config, own = run.config, run.config.for_cell(cell)
+    settings = own.aggregation
+    if settings.method == "oprisk_plus" and (own.frequency.law or own.severity.law):
+        # Its bands would take the place of the law that was given.
+        settings = settings.model_copy(update={"method": "fft"})
     fitted_severity = run.result(SEVERITY_FIT, cell)
     frequency = run.result(FREQUENCY_FIT, cell).row(frequency_fit.FIT)
     severity = fitted_severity.row(severity_tables.FIT)

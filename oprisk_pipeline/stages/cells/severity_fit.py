@@ -119,4 +119,4 @@ def _plan(run: Run, cell: str) -> Work:
     return Work(fit, inputs=inputs, seed=run.config.seed if inputs and draws else None, key=cell)
 
 
-SEVERITY_FIT = Stage("cells", "1", TABLES, _plan, (LOSSES, EXTERNAL_LOSSES), all_cells, _CHECKS)
+SEVERITY_FIT = Stage("cells", "2", TABLES, _plan, (LOSSES, EXTERNAL_LOSSES), all_cells, _CHECKS)

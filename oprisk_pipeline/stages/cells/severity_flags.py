@@ -23,10 +23,10 @@ def _too_few(inputs: SeverityInputs) -> Iterator[Flag]:
     settings, losses = inputs.settings, len(inputs.own)
     if inputs.borrows:
         source = "the whole bank" if inputs.pool_name == "bank" else f"all {inputs.pool_name} cells"
-        message = f"With {losses} losses of its own, the cell borrows its severity from {source}."
+        message = f"With too few losses ({losses}), the cell borrows its severity from {source}."
         yield Flag("thin_cell", message)
     elif not settings.law and inputs.external is None and losses < settings.min_losses:
-        message = f"The severity rests on {losses} losses. Add external losses or scenarios."
+        message = f"The severity rests on few losses ({losses}). Add external losses or scenarios."
         yield Flag("few_losses", message)
 
 
@@ -37,7 +37,7 @@ def _aggregated(inputs: SeverityInputs) -> Iterator[Flag]:
         role = "count in the frequency only, in full"
         if inputs.use_records:
             role = "enter the fit as sums"
-        message = f"{records:,} aggregated records hold {share:.1%} of the losses; they {role}."
+        message = f"Aggregated records ({records:,}) hold {share:.1%} of the losses; they {role}."
         yield Flag("aggregated_records", message)
 
 

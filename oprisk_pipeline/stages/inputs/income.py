@@ -60,4 +60,4 @@ def _plan(run: Run, _cell: str) -> Work:
 
 
 _CHECKS = {name: rule.description for name, rule in INCOME_RULES.items()}
-INCOME = Stage("inputs", "1", (ROWS,), _plan, (RAW_LOSSES,), checks=_CHECKS)
+INCOME = Stage("inputs", "2", (ROWS,), _plan, (RAW_LOSSES,), checks=_CHECKS)

@@ -105,4 +105,4 @@ def _plan(run: Run, _cell: str) -> Work:
     )
 
 
-RAW_LOSSES = Stage("inputs", "1", (ROWS, CELL_KEYS, SCHEME), _plan, checks=LOSS_CHECKS)
+RAW_LOSSES = Stage("inputs", "2", (ROWS, CELL_KEYS, SCHEME), _plan, checks=LOSS_CHECKS)
