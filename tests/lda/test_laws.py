@@ -25,6 +25,9 @@ OTHERS = [
     {"family": "g_and_h", "a": 100, "b": 10, "g": 0.5, "h": 0},
     LOGNORMAL | {"threshold": 1e4, "cap": 1e7},
     {"family": "spliced", "body": LOGNORMAL, "tail": GPD, "at": 2000, "tail_weight": 0.2},
+    {"family": "piecewise_pareto", "amounts": [10, 90], "survivals": [1, 0.4], "xi": 0.5},
+    {"family": "lognormal_gamma", "mu": 3, "sigma": 1, "kurtosis": 4},
+    {"family": "mixture", "weights": [0.7, 0.3], "laws": [LOGNORMAL, GPD]},
 ]
 SURVIVALS = np.array([0.99, 0.7, 0.3, 0.1, 1e-3, 1e-6])
 
