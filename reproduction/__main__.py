@@ -6,9 +6,9 @@ from reproduction import baud, hubner, jimenez, suarez, temnov
 
 INTRODUCTION = """# The papers, reproduced
 
-`make reproduce` computes these tables through the public API and rewrites this page. Nothing is
-tuned to a printed figure. Most printed figures come from simulations or coarse grids, so small
-differences are theirs.
+`make reproduce` computes these tables through the public API and rewrites this page, in minutes.
+Nothing is tuned to a printed figure. Most printed figures come from simulations or coarse grids,
+which explains a few percent; those that do not reproduce are named above their table.
 """
 
 if __name__ == "__main__":

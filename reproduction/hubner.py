@@ -201,8 +201,8 @@ def against_cchp():
     text = (
         "The paper has only a chart, in which OpRisk+ mostly lies between the lower bound and the "
         "body-and-tail model. These are medians of 15 samples at 99.9%, with a lognormal body and "
-        "a GPD on the top quarter. OpRisk+ is above the bound; with few losses or a thin tail it "
-        "can be above the spliced model too."
+        "a GPD on the top quarter. OpRisk+ is always above the bound, and below the spliced model "
+        "for the heavier tails. At index 0.3, rounding up can lift it above that model too."
     )
     return section(
         "OpRisk+ against CCHP and the lower bound",

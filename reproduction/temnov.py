@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks.measuring import best_time
+from benchmarks.measuring import best_time, reference
 from oprisk_pipeline import lda
 from reproduction.pages import compared, poisson, section, table
 
@@ -59,9 +59,12 @@ LINES = {
 TRIALS = [
     ("monte_carlo", {"draws": 100_000}, "100,000 years", "6.9%", 23),
     ("monte_carlo", {"draws": 500_000}, "500,000 years", "4.3%", 95),
+    ("monte_carlo", {"draws": 5_000_000}, "5 million years", "1.1%", 207),
     ("fft", {}, "2^21 points; ours automatic", "0.012%", 35),
     ("creditrisk_plus", {"unit": 100_000}, "unit 100,000", "0.38%", 6.7),
+    ("creditrisk_plus", {"unit": 50_000}, "unit 50,000", "0.18%", 27),
     ("creditrisk_plus", {"unit": 25_000}, "unit 25,000", "0.088%", 110),
+    ("creditrisk_plus", {"unit": 10_000}, "unit 10,000", "0.043%", 686),
 ]
 
 
@@ -88,7 +91,8 @@ def table_1():
     text = (
         "VaR at 99.9%, in millions. Lines 3, 8 and 9 use the scale 7,815 of table 5, not the 7,375 "
         "printed here. Line 1 does not reproduce from its printed negative binomial. Lines 2 and 4 "
-        "cannot be: they rest on an unpublished empirical body."
+        "cannot be reproduced: they rest on an unpublished empirical body. Ours draw every loss "
+        "from the printed tail, and so are several times too high."
     )
     return section("Table 1", text, compared(rows_for(0)))
 
@@ -99,13 +103,17 @@ def accuracy_against_time():
     def var(method, options):
         return lda.compound(*laws, method, **options).var(0.999)
 
-    exact, rows = var("fft", {"tolerance": 2e-7}), []
+    [exact] = (c["var"] for c in reference("cells") if c["name"] == "temnov/line-1-poisson")
+    rows = []
     for method, options, setting, *printed in TRIALS:
         seconds, found = best_time(partial(var, method, options), 1)
-        rows.append([method, setting, *printed, f"{abs(found / exact - 1):.0e}", f"{seconds:.3f}"])
+        miss = abs(found / exact - 1)
+        error = f"{miss:.4%}" if miss > 1e-6 else "under 0.0001%"
+        rows.append([method, setting, *printed, error, f"{seconds:.3f}"])
     text = (
-        "Line 1 with a Poisson frequency. The paper's benchmark is 650.7 million and ours "
-        f"{exact / 1e6:.2f}. Its times are from a Pentium."
+        "Line 1 with a Poisson frequency. The paper measures its errors against 650.7 million. "
+        f"Ours are against the reference value, {exact / 1e6:.2f} million, which is good to "
+        "0.0001%. The printed times are from a 2 GHz Pentium."
     )
     return section(
         "Tables 2 to 4",
@@ -120,7 +128,8 @@ def accuracy_against_time():
 def table_5():
     text = (
         "VaR, in millions, at the printed ends of the parameters' intervals. Lines 1, 2 and 4 "
-        "differ as in table 1."
+        "differ as in table 1. The upper end of line 6 is 1% off; its printed scale, 19,140, may "
+        "be a misprint, since the lower end mirrors to 19,367."
     )
     return section(
         "Table 5", text, compared(sorted([*rows_for(1, ", lower"), *rows_for(2, ", upper")]))
