@@ -141,7 +141,12 @@ def _screen_rows(gate: Gate, source: Losses, as_of: date | None) -> None:
         "exclusion_readable": RowRule(
             _true("exclusion_clear"), "excluded", "is neither yes nor no"
         ),
-        "rows_not_repeated": RowRule(_true("is_original"), None, "starts a block of repeated rows"),
+        "rows_not_repeated": RowRule(
+            _true("is_original"),
+            None,
+            "starts a block of repeated rows; if they are separate losses, set "
+            "expectations.rules.rows_not_repeated to warn",
+        ),
         "ids_unique": RowRule(
             _true("id_is_new"),
             "id",

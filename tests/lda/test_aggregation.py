@@ -181,6 +181,18 @@ def test_a_quantile_at_an_atom_is_within_its_bound(seed):
     )
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_the_recursions_bound_holds_for_a_few_atoms(seed):
+    rng = np.random.default_rng(seed)
+    amounts, mean = rng.integers(1, 200, rng.choice([1, 2, 10])), 10 ** rng.uniform(-0.5, 2)
+    # On whole numbers, a plain transform is exact.
+    one_loss = np.fft.rfft(np.bincount(amounts, minlength=2**16) / len(amounts))
+    exact = np.argmax(np.cumsum(np.fft.irfft(np.exp(mean * (one_loss - 1)))) >= 0.99)
+    law = {"family": "empirical", "amounts": 1.37 * amounts}
+    cell = lda.compound(poisson(mean), law, "panjer", tolerance=1e-3)
+    assert cell.var(0.99) == pytest.approx(1.37 * exact, rel=cell.var_error(0.99))
+
+
 @pytest.mark.parametrize("mean", [0.1, 3, 100])
 def test_the_distribution_of_atoms_keeps_its_steps(mean):
     cell = lda.compound(poisson(mean), {"family": "empirical", "amounts": [1]})

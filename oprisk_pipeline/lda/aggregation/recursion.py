@@ -67,14 +67,20 @@ class Recursive(AnnualLoss):
             changes = np.abs(np.diff([0.0, *values]))
             # Spreading a loss over two points adds variance, so halving the unit at least nearly
             # halves the error. The change before guards against agreement by chance.
-            error = (
-                max(2 * changes[-1], changes[-2:][0] / 2, unit / 2 * self.severity.has_atoms) / var
-            )
+            error = max(2 * changes[-1], changes[-2:][0] / 2, unit * self._blur(var)) / var
             settled = unit == self.unit if self.unit else error <= self.tolerance
             if len(values) > 2 and (settled or (not self.unit and 2 * reach / unit > MAX_UNITS)):
                 shortfall = partial(self._shortfall, level, var, limited)
                 return Tail(var, float(error), shortfall, tolerance_flags(error, self.tolerance))
             unit /= 2
+
+    def _blur(self, var: float) -> float:
+        """How many units the grid can move a step of the total, unseen by any comparison."""
+        if not self.severity.has_only_atoms:
+            return self.severity.has_atoms / 2
+        # Three standard deviations of the spreading, over as many losses as can make up VaR.
+        likely = self.frequency.mean + 4 * math.sqrt(self.frequency.variance) + 1
+        return 1.5 * math.sqrt(min(var / self.severity.support[0] + 1, likely))
 
     def _shortfall(self, level: float, var: float, limited_mean: float) -> float:
         return var + max(self.mean - limited_mean, 0) / (1 - level)

@@ -91,7 +91,7 @@ def quantile(total: Total, survival: float, tolerance: float) -> Quantile:
     laws = [law for _, law in total.parts]
     caution = 4 if any(law.has_atoms for law in laws) else 1
     blur = 0.0
-    if all(law.has_atoms and law.support[1] in law.breaks for law in laws):
+    if all(law.has_only_atoms for law in laws):
         # A total of atoms alone rises in steps, which the grid smooths over unnoticed: spreading
         # keeps three moments, so the blur is the fourth root of the count, in grid points.
         blur = sum(count.mean for count, _ in total.parts) ** 0.25

@@ -54,6 +54,11 @@ class Severity(Law):
     def has_atoms(self) -> bool:
         return False
 
+    @property
+    def has_only_atoms(self) -> bool:
+        """Taken to be so where the largest amount is an atom: a continuous part would be a tail."""
+        return self.has_atoms and self.support[1] in self.breaks
+
     def _inside(self, amounts: Floats) -> Floats:
         # np.clip costs several times as much on the small arrays that a search evaluates.
         lower, upper = self.support

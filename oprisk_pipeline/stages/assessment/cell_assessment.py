@@ -189,5 +189,5 @@ _TABLES = (
     tables.CELL_WHAT_IFS,
 )
 CELL_ASSESSMENT = Stage(
-    "assessment", "1", _TABLES, _plan, (SEVERITY_FIT, FREQUENCY_FIT, AGGREGATE_LOSS), all_cells
+    "assessment", "2", _TABLES, _plan, (SEVERITY_FIT, FREQUENCY_FIT, AGGREGATE_LOSS), all_cells
 )

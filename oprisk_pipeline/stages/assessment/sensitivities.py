@@ -27,6 +27,7 @@ _LEVELS = (0.9, 0.95, 0.99, 0.995, 0.999, 0.9997)
 _FREQUENCY_FACTORS = (0.5, 1, 1.5, 2, 5)
 _SHAPE_FACTORS = (0.8, 0.9, 1, 1.1, 1.2)
 _SCALE_FACTORS = (0.5, 1, 1.5, 2, 5)
+_SIMULATED_LOSSES = 2e7
 
 
 def _var(model: Refitting) -> float:
@@ -85,9 +86,9 @@ def _methods(cell: CellModel) -> Iterator[Case]:
         yield "level", f"{100 * each:.10g}%", each, partial(annual.var, each)
 
     def by(method: str) -> float:
-        options = {"monte_carlo": {"draws": 10_000, "threads": 1}, "single_loss": {}}.get(
-            method, {"tolerance": TOLERANCE}
-        )
+        draws = int(np.clip(_SIMULATED_LOSSES / max(annual.frequency.mean, 1), 200, 10_000))
+        special = {"monte_carlo": {"draws": draws, "threads": 1}, "single_loss": {}}
+        options = special.get(method, {"tolerance": TOLERANCE})
         return lda.compound(annual.frequency, annual.severity, method, **options).var(level)
 
     for method in METHODS:

@@ -158,5 +158,5 @@ def _plan(run: Run, cell: str) -> Work:
 
 
 AGGREGATE_LOSS = Stage(
-    "cells", "1", tables.TABLES, _plan, (FREQUENCY_FIT, SEVERITY_FIT, SCENARIOS), all_cells, CHECKS
+    "cells", "2", tables.TABLES, _plan, (FREQUENCY_FIT, SEVERITY_FIT, SCENARIOS), all_cells, CHECKS
 )
