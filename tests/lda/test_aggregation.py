@@ -193,6 +193,24 @@ def test_the_recursions_bound_holds_for_a_few_atoms(seed):
     assert cell.var(0.99) == pytest.approx(1.37 * exact, rel=cell.var_error(0.99))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_bound_holds_where_an_empirical_body_sets_the_quantile(seed):
+    rng = np.random.default_rng(seed)
+    amounts, mean = rng.integers(1, 100, 30), rng.uniform(4, 10)
+    # The tail is so far out that a year with any loss from it exceeds VaR.
+    one_loss = np.fft.rfft(0.999 * np.bincount(amounts, minlength=2**13) / len(amounts))
+    exact = np.argmax(np.cumsum(np.fft.irfft(np.exp(mean * (one_loss - 1)))) >= 0.95)
+    law = {
+        "family": "spliced",
+        "body": {"family": "empirical", "amounts": amounts},
+        "tail": {"family": "pareto", "minimum": 10_000, "xi": 0.5},
+        "at": 10_000,
+        "tail_weight": 0.001,
+    }
+    cell = lda.compound(poisson(mean), law, tolerance=1e-4)
+    assert cell.var(0.95) == pytest.approx(exact, rel=cell.var_error(0.95))
+
+
 @pytest.mark.parametrize("mean", [0.1, 3, 100])
 def test_the_distribution_of_atoms_keeps_its_steps(mean):
     cell = lda.compound(poisson(mean), {"family": "empirical", "amounts": [1]})

@@ -56,6 +56,18 @@ def matched_share(moments: Floats) -> Complexes:
     return share_of_survivals(survivals, bend[0] - slope[0])
 
 
+def share_of_atoms(severity: Severity, span: float, size: int) -> Complexes:
+    """The same for the atoms alone, each spread over two points; other losses never arrive."""
+    amounts, masses = severity.atoms
+    points, offsets = np.divmod(np.minimum(amounts / span, 1) * size, 1)
+    spread = np.bincount(
+        np.concatenate([points, points + 1]).astype(int),
+        np.concatenate([masses * (1 - offsets), masses * offsets]),
+        minlength=size,
+    )
+    return share_of_survivals(1 - np.cumsum(spread[:size]))
+
+
 def survivals_of(share: Complexes) -> Floats:
     """P(more than j steps), from 1 less the generating function.
 
@@ -110,7 +122,14 @@ class Total:
         return one_minus_exp(exponent)
 
     def survivals(self, moments: Sequence[Floats]) -> Floats:
-        exponents = self.exponents([matched_share(each) for each in moments])
+        return self._survivals([matched_share(each) for each in moments])
+
+    def survivals_of_atoms(self, span: float, size: int) -> Floats:
+        """These fall only by the years in which every loss is an atom."""
+        return self._survivals([share_of_atoms(law, span, size) for _, law in self.parts])
+
+    def _survivals(self, shares: Sequence[Complexes]) -> Floats:
+        exponents = self.exponents(shares)
         with np.errstate(all="ignore"):
             return survivals_of(self.joined(sum(exponents[1:], exponents[0])))
 

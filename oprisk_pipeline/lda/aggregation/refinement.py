@@ -85,16 +85,28 @@ class Quantile:
         return float(self.value + excess / self.survival)
 
 
+def _blur(total: Total, span: float, survivals: Floats, position: float) -> float:
+    """How far, in steps, the grid can move a quantile unseen by any comparison.
+
+    Years of atoms alone make the law rise in jumps, which the grid smooths over. Spreading keeps
+    three moments, so the blur is the fourth root of the count. Among other years it shifts the
+    quantile by no more than the jumps within that width on either side.
+    """
+    width = float(sum(count.mean for count, _ in total.parts) ** 0.25)
+    if all(law.has_only_atoms for _, law in total.parts):
+        return width
+    around = [max(int(position) - 4, 0), int(position) + 4]
+    of_atoms = 2 * float(np.ptp(total.survivals_of_atoms(span, len(survivals))[around]))
+    of_all = float(np.ptp(survivals[around]))
+    return width * (of_atoms / of_all if of_atoms < of_all else 1)
+
+
 def quantile(total: Total, survival: float, tolerance: float) -> Quantile:
     place = _place(survival)
     span, size, moves = total.rough_quantile(survival) / place, _FIRST_SIZE, 0
     laws = [law for _, law in total.parts]
-    caution = 4 if any(law.has_atoms for law in laws) else 1
-    blur = 0.0
+    has_atoms = any(law.has_atoms for law in laws)
     if all(law.has_only_atoms for law in laws):
-        # A total of atoms alone rises in steps, which the grid smooths over unnoticed: spreading
-        # keeps three moments, so the blur is the fourth root of the count, in grid points.
-        blur = sum(count.mean for count, _ in total.parts) ** 0.25
         size = 2 ** min(max(math.ceil(-math.log2(tolerance)), 9), 19)
     values: list[float] = []
     while True:
@@ -113,11 +125,9 @@ def quantile(total: Total, survival: float, tolerance: float) -> Quantile:
             coarser = [coarsen(each) for each in coarser]
             values.insert(0, crossing(total.survivals(coarser), survival)[0] / coarser[0].shape[1])
         values.append(position / size)
-        change = max(
-            abs(values[-1] - values[-2]),
-            abs(values[-2] - values[-3]) / 12,
-            max(caution * doubt, blur) / size,
-        )
+        if has_atoms:
+            doubt = max(4 * doubt, _blur(total, span, survivals, position))
+        change = max(abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 12, doubt / size)
         error = change / values[-1] + ERROR_FLOOR
         if error <= max(tolerance, 1.5 * ERROR_FLOOR) or size >= _LAST_SIZE:
             return Quantile(total, survival, values[-1] * span, error, span, moments, survivals)

@@ -59,6 +59,12 @@ class Severity(Law):
         """Taken to be so where the largest amount is an atom: a continuous part would be a tail."""
         return self.has_atoms and self.support[1] in self.breaks
 
+    @cached_property
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The amounts that may have mass, and their probabilities."""
+        amounts = np.unique(self.breaks if self.has_atoms else ())
+        return amounts, np.maximum(self.sf(np.nextafter(amounts, 0)) - self.sf(amounts), 0)
+
     def _inside(self, amounts: Floats) -> Floats:
         # np.clip costs several times as much on the small arrays that a search evaluates.
         lower, upper = self.support
