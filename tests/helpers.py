@@ -35,7 +35,7 @@ def synthetic_losses(cells=SMALL_BANK, seed=0, threshold=1000, years=6, sigma=1.
         amounts = rng.lognormal(8, sigma, 4 * size + 20).round(2)
         days = rng.integers(0, int(365.25 * years), size)
         columns = {
-            "date": np.datetime64("2018-01-01") + days,
+            "date": np.datetime64("2018-01-01") + days.astype("timedelta64[D]"),
             "amount": amounts[amounts >= threshold][:size],
             "business_line": line,
             "event_type": event_type,

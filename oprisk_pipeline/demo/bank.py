@@ -29,6 +29,7 @@ _SHARES = np.array(
 _SIGMAS = (2.1, 1.5, 1.6, 2.2, 1.9, 1.7, 1.9)
 _LINE_SIZES = (0.8, 0.5, 0.0, 0.5, 0.0, 0.2, 0.4, 0.1)
 _GPD_EVENT_TYPE = 4
+_DAY = np.timedelta64(1, "D")
 _EXTERNAL_CELLS = (0, 3, 7, 10, 21, 45)
 
 
@@ -62,9 +63,9 @@ def draw_losses(total: int, seed: int) -> pd.DataFrame:
     counts = rng.multinomial(total, weights / weights.sum())
     cells, month = np.divmod(np.repeat(np.arange(len(counts)), counts), months)
     survivals = special.ndtr(-0.1 * climate[month] - np.sqrt(0.99) * rng.standard_normal(total))
-    starts = np.datetime64(f"{FIRST_YEAR}-01") + np.arange(months + 1)
+    starts = np.datetime64(f"{FIRST_YEAR}-01") + np.arange(months + 1).astype("timedelta64[M]")
     days = starts.astype("datetime64[D]")
-    dates = days[month] + rng.integers(0, np.diff(days).astype(int)[month])
+    dates = days[month] + rng.integers(0, np.diff(days).astype(int)[month]) * _DAY
     amounts, parts = np.empty(total), np.ones(total, int)
     busiest = np.flatnonzero(cells == cell_shares().argmax())
     parts[busiest[::1500][1:]] = 6
@@ -97,7 +98,7 @@ def draw_external(total: int, seed: int) -> pd.DataFrame:
     amounts = [
         true_severity(cell // 7, cell % 7, 250_000).sample(1, rng)[0] for cell in cells.tolist()
     ]
-    dates = np.datetime64(f"{FIRST_YEAR}-01-01") + rng.integers(0, 365 * YEARS, len(cells))
+    dates = np.datetime64(f"{FIRST_YEAR}-01-01") + rng.integers(0, 365 * YEARS, len(cells)) * _DAY
     columns = {
         "Date": dates,
         **labelled(cells),

@@ -52,7 +52,7 @@ def gap_in_time(losses: pd.DataFrame, _years: float) -> str:
     others = nearby.count().to_numpy() - 1
     usual = (nearby.sum().to_numpy() - gaps) / others
     chance = len(gaps) * (1 + gaps / (usual * others)) ** -others
-    regular = np.median(gaps) >= 28 and np.isin(days - days.astype("datetime64[M]"), 0).all()
+    regular = np.median(gaps) >= 28 and (days == days.astype("datetime64[M]")).all()
     suspect = (gaps > 1.6 * np.median(gaps)) & (np.median(gaps) > 300) if regular else False
     suspect = (suspect | (chance < 10 * _FALSE_ALARM)) & (gaps > 30)
     if not suspect.any():

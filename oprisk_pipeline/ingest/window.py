@@ -19,7 +19,8 @@ _CHANCE_GAPS = 5
 def _in_years(days: np.ndarray) -> np.ndarray:
     """Days on a scale where every calendar year has length 1."""
     years = days.astype("datetime64[Y]")
-    start, end = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
+    start = years.astype("datetime64[D]")
+    end = (years + np.timedelta64(1, "Y")).astype("datetime64[D]")
     return np.asarray(years.astype(float) + (days - start) / (end - start))
 
 
@@ -43,9 +44,8 @@ class Window:
         """The first day of each period, cut to the window, and then the day after its end."""
         periods = pd.period_range(self.start, self.end, freq=_PANDAS_PERIODS[period])
         starts = periods.start_time.to_numpy().astype("datetime64[D]")
-        return np.concatenate(
-            [[np.datetime64(self.start)], starts[1:], [np.datetime64(self.end) + 1]]
-        )
+        after_end = np.datetime64(self.end) + np.timedelta64(1, "D")
+        return np.concatenate([[np.datetime64(self.start)], starts[1:], [after_end]])
 
     def lengths(self, period: str) -> np.ndarray:
         """The years that each period lasts."""

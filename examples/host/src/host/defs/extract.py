@@ -13,7 +13,7 @@ def loss_extract(entity, seed):
     @dg.asset(key=["warehouse", f"{entity}_losses"])
     def extract() -> None:
         rng = np.random.default_rng(seed)
-        dates = np.datetime64("2019-01-01") + rng.integers(0, 6 * 365, 300)
+        dates = np.datetime64("2019-01-01") + rng.integers(0, 6 * 365, 300).astype("timedelta64[D]")
         losses = pd.DataFrame({"date": dates, "amount": rng.lognormal(9, 1.5, 300).round(2)})
         losses.to_csv(ENTITIES / entity / "losses.csv", index=False)
 
