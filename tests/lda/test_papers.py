@@ -30,7 +30,7 @@ def test_the_robustness_medians_fall_inside_the_printed_quartiles(name, cap):
     )
 
     def var(sample):
-        fit = fit_recipe(replace(sample, amounts=sample.amounts.clip(max=cap)), recipe)
+        fit = fit_recipe(replace(sample, amounts=sample.amounts.clip(0, cap)), recipe)
         return (
             lda.compound({"family": "poisson", "mean": 200}, fit.severity, tolerance=1e-3).var(
                 0.999
