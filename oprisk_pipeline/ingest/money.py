@@ -1,6 +1,6 @@
 """Bringing amounts to one currency and one date's prices, from the user's own tables."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -50,8 +50,25 @@ def amounts_in(currency: str | None, table: SourceTable, role: str) -> pd.Series
     return (numbers.values * table.layout.source.unit).mask(table.overlong)
 
 
+def _rate_currencies(
+    table: SourceTable, rates: pd.Series, base: str | None, in_use: Collection[str]
+) -> pd.Series:
+    names = table.text("currency").str.upper()
+    codes = names.map(lambda name: settle_symbol(currency_code(name) or name, base))
+    # Skipping a row that names no currency would leave an older rate in force.
+    known = codes.isin(in_use) | codes.str.fullmatch("[A-Z]{3}")
+    table.require(known & (codes != ""), "currency", "is not a currency code such as USD")
+    problem = f"is not 1 for {base}, so these rates convert to another currency"
+    table.require((codes != base) | (rates == 1), "rate", problem)
+    return codes
+
+
 def _dated_values(
-    files: Sequence[File], layout: Layout, role: str, base: str | None = None
+    files: Sequence[File],
+    layout: Layout,
+    role: str,
+    base: str | None = None,
+    in_use: Collection[str] = (),
 ) -> pd.DataFrame:
     tables, frames = [read_table(file, layout) for file in files], []
     require_rows(tables)
@@ -60,9 +77,7 @@ def _dated_values(
         table.require(values > 0, role, "is not a number above zero")
         dates = table.dates("date").values
         table.require(dates.notna() | ~table.filled("date"), "date", "is not a date")
-        keys = table.text("currency").str.upper()
-        problem = f"is not 1 for {base}, so these rates convert to another currency"
-        table.require((keys != base) | (values == 1), role, problem)
+        keys = _rate_currencies(table, values, base, in_use) if role == "rate" else ""
         frames.append(pd.DataFrame({"key": keys, "date": dates.fillna(_ALWAYS), "value": values}))
         repeated = pd.concat(frames).duplicated(["key", "date"]).iloc[-len(values) :]
         table.require(~repeated, role, f"is a second {role} for the same date")
@@ -101,7 +116,8 @@ class Money:
         factors = np.where(rows["currency"].isin(["", reporting]), 1.0, np.nan)
         if self.rates:
             layout = Layout("rates", self.rates, [["currency"], ["rate"]])
-            rates = _dated_values(self.rate_files, layout, "rate", reporting)
+            in_use = set(rows["currency"].unique())
+            rates = _dated_values(self.rate_files, layout, "rate", reporting, in_use)
             for code, table in rates.groupby("key"):
                 matches = (rows["currency"] == code).to_numpy() & (code != reporting)
                 factors[matches] = _in_force(table, rows["date"][matches])

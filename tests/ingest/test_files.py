@@ -254,6 +254,23 @@ def test_rates_that_convert_to_another_currency_are_refused(tmp_path):
         read_text(tmp_path, text, currency="USD", rates="rates.csv")
 
 
+@pytest.mark.parametrize("spelling", ["usd", "USD.", "US$", "$"])
+def test_a_later_rate_counts_however_its_currency_is_spelled(tmp_path, spelling):
+    rates = f"currency,year,rate\nUSD,2020,0.9\n{spelling},2021,0.8\nKwanza,2020,0.5"
+    (tmp_path / "rates.csv").write_text(rates)
+    text = "date,loss,currency\n2020-06-13,100,USD\n2021-06-13,100,USD\n2021-06-13,100,kwanza"
+    rows = read_text(tmp_path, text, currency="EUR", rates="rates.csv").rows
+    assert rows["amount"].tolist() == pytest.approx([90, 80, 50])
+
+
+@pytest.mark.parametrize("spelling", ["US Dollar", ""])
+def test_a_rate_of_no_known_currency_is_refused(tmp_path, spelling):
+    (tmp_path / "rates.csv").write_text(f"currency,year,rate\nUSD,2020,0.9\n{spelling},2021,0.8")
+    text = "date,loss\n2021-06-13,USD 100\n2021-06-14,100"
+    with pytest.raises(DataError, match=r'row 3, column "currency": .* is not a currency code'):
+        read_text(tmp_path, text, currency="EUR", rates="rates.csv")
+
+
 def test_thresholds_by_row_source_line_and_period(tmp_path):
     text = (
         "date,loss,line,source,threshold\n2020-01-13,99,BL1,a,\n2020-01-13,99,BL2,a,\n"
