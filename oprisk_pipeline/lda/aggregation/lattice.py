@@ -65,7 +65,7 @@ def share_of_atoms(severity: Severity, span: float, size: int) -> Complexes:
         np.concatenate([masses * (1 - offsets), masses * offsets]),
         minlength=size,
     )
-    return share_of_survivals(1 - np.cumsum(spread[:size]))
+    return share_of_survivals(1 - np.cumsum(spread[:size], dtype=float))
 
 
 def survivals_of(share: Complexes) -> Floats:

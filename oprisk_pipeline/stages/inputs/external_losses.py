@@ -111,7 +111,7 @@ _CHECKS = {
     for name, text in raw_losses.LOSS_CHECKS.items()
     if name != "own_expectations" and name not in SET_RULES
 }
-EXTERNAL_LOSSES = Stage("inputs", "1", (ROWS, CELLS), _plan, (RAW_LOSSES,), checks=_CHECKS)
+EXTERNAL_LOSSES = Stage("inputs", "2", (ROWS, CELLS), _plan, (RAW_LOSSES,), checks=_CHECKS)
 
 
 def _all_samples(run: Run) -> dict[str, pd.DataFrame]:
