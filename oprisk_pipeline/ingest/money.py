@@ -1,8 +1,9 @@
 """Bringing amounts to one currency and one date's prices, from the user's own tables."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,11 @@ from oprisk_pipeline.ingest.headers import Layout, header_currency
 from oprisk_pipeline.ingest.table import File, SourceTable, read_table, require_rows
 
 _ALWAYS = pd.Timestamp("0001-01-01").as_unit("s")
+
+
+def _named_currency(name: str, reporting: str | None) -> str:
+    """Losses and rates must read a name alike. One that is not known stands for itself."""
+    return settle_symbol(currency_code(name) or name, reporting)
 
 
 def read_currencies(
@@ -28,7 +34,7 @@ def read_currencies(
     stated = pd.Series(in_header, marks.index) if in_header else table.text("currency").str.upper()
 
     def settle(mark: str, given: str) -> str:
-        given = settle_symbol(currency_code(given) or given, reporting)
+        given = _named_currency(given, reporting)
         mark = settle_symbol(mark, given or reporting)
         return f"{mark} or {given}" if mark and given and mark != given else mark or given
 
@@ -54,7 +60,7 @@ def _rate_currencies(
     table: SourceTable, rates: pd.Series, base: str | None, in_use: Collection[str]
 ) -> pd.Series:
     names = table.text("currency").str.upper()
-    codes = names.map(lambda name: settle_symbol(currency_code(name) or name, base))
+    codes = names.map(lambda name: _named_currency(name, base))
     # Skipping a row that names no currency would leave an older rate in force.
     known = codes.isin(in_use) | codes.str.fullmatch("[A-Z]{3}")
     table.require(known & (codes != ""), "currency", "is not a currency code such as USD")
@@ -67,8 +73,7 @@ def _dated_values(
     files: Sequence[File],
     layout: Layout,
     role: str,
-    base: str | None = None,
-    in_use: Collection[str] = (),
+    read_keys: Callable[[SourceTable, pd.Series], pd.Series] | None = None,
 ) -> pd.DataFrame:
     tables, frames = [read_table(file, layout) for file in files], []
     require_rows(tables)
@@ -77,7 +82,7 @@ def _dated_values(
         table.require(values > 0, role, "is not a number above zero")
         dates = table.dates("date").values
         table.require(dates.notna() | ~table.filled("date"), "date", "is not a date")
-        keys = _rate_currencies(table, values, base, in_use) if role == "rate" else ""
+        keys = read_keys(table, values) if read_keys else ""
         frames.append(pd.DataFrame({"key": keys, "date": dates.fillna(_ALWAYS), "value": values}))
         repeated = pd.concat(frames).duplicated(["key", "date"]).iloc[-len(values) :]
         table.require(~repeated, role, f"is a second {role} for the same date")
@@ -116,8 +121,8 @@ class Money:
         factors = np.where(rows["currency"].isin(["", reporting]), 1.0, np.nan)
         if self.rates:
             layout = Layout("rates", self.rates, [["currency"], ["rate"]])
-            in_use = set(rows["currency"].unique())
-            rates = _dated_values(self.rate_files, layout, "rate", reporting, in_use)
+            codes = partial(_rate_currencies, base=reporting, in_use=set(rows["currency"].unique()))
+            rates = _dated_values(self.rate_files, layout, "rate", codes)
             for code, table in rates.groupby("key"):
                 matches = (rows["currency"] == code).to_numpy() & (code != reporting)
                 factors[matches] = _in_force(table, rows["date"][matches])

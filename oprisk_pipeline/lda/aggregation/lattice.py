@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -120,6 +120,10 @@ class Total:
         if self.factor_variance:
             exponent = -special.log1p(-self.factor_variance * exponent) / self.factor_variance
         return one_minus_exp(exponent)
+
+    @cached_property
+    def has_only_atoms(self) -> bool:
+        return all(law.has_only_atoms for _, law in self.parts)
 
     def survivals(self, moments: Sequence[Floats]) -> Floats:
         return self._survivals([matched_share(each) for each in moments])

@@ -93,7 +93,7 @@ def _blur(total: Total, span: float, survivals: Floats, position: float) -> floa
     quantile by no more than the jumps within that width on either side.
     """
     width = float(sum(count.mean for count, _ in total.parts) ** 0.25)
-    if all(law.has_only_atoms for _, law in total.parts):
+    if total.has_only_atoms:
         return width
     around = [max(int(position) - 4, 0), int(position) + 4]
     of_atoms = 2 * float(np.ptp(total.survivals_of_atoms(span, len(survivals))[around]))
@@ -104,9 +104,8 @@ def _blur(total: Total, span: float, survivals: Floats, position: float) -> floa
 def quantile(total: Total, survival: float, tolerance: float) -> Quantile:
     place = _place(survival)
     span, size, moves = total.rough_quantile(survival) / place, _FIRST_SIZE, 0
-    laws = [law for _, law in total.parts]
-    has_atoms = any(law.has_atoms for law in laws)
-    if all(law.has_only_atoms for law in laws):
+    has_atoms = any(law.has_atoms for _, law in total.parts)
+    if total.has_only_atoms:
         size = 2 ** min(max(math.ceil(-math.log2(tolerance)), 9), 19)
     values: list[float] = []
     while True:
